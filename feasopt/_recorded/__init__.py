@@ -1,0 +1,1 @@
+"""Replications that were recorded elsewhere: reading, assessing and writing them."""

@@ -1,0 +1,115 @@
+"""Delimited text: its encoding, its delimiter and its rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from feasopt._recorded.table import SAMPLE_ROWS, Line, Table, Wanted, find_header, tabulate
+from feasopt_solvers.errors import DataError
+
+# Commas and spaces come last because they also occur inside numbers and names.
+_DELIMITERS = "\t;|, "
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+# The little-endian mark of UTF-32 begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NAME_IT = "pass its encoding, such as encoding='cp1250' (--encoding cp1250)"
+
+
+def read_delimited(
+    source: str, raw: bytes, wanted: Wanted, delimiter: str | None, encoding: str | None
+) -> Table:
+    """Read the bytes of a CSV, TSV or similar file."""
+    notes: list[str] = []
+    content = _decode(source, raw, encoding, notes).replace("\ufeff", "").rstrip("\x1a")
+    if "\0" in content or len(re.findall("[\x01-\x08\x0e-\x1a]", content[:1000])) > 10:
+        raise DataError(
+            f"{source} is neither text nor an xlsx workbook. If it is text, {_NAME_IT}."
+        )
+    # Python's csv module writes \r\r\n on Windows unless told otherwise.
+    lines = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
+        delimiter, lines[0] = delimiter or declared[1], ""
+    if delimiter is None:
+        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, wanted))
+    delimiter = _SPELLED.get(delimiter, delimiter)
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise DataError(f"delimiter (--delimiter) must be one character or 'tab': {delimiter!r}.")
+    spans: list[str] = []
+    table = tabulate(source, _rows(source, lines, delimiter, spans), wanted, "line", delimiter)
+    if spans:
+        notes.append(f"Read as one row, since quotes join them: lines {', '.join(spans[:20])}.")
+    table.notes[:0] = notes
+    return table
+
+
+def _decode(source: str, raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or _evident_encoding(raw)
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    except (LookupError, ValueError):
+        raise DataError(f"Unknown encoding {encoding!r} for {source}; {_NAME_IT}.") from None
+    # In a file that is partly UTF-8, cp1252 would spell one label in two ways.
+    if encoding is None and raw.decode("utf-8", "ignore").isascii():
+        with suppress(UnicodeDecodeError):
+            content = raw.decode("cp1252")
+            notes.append(f"The file is not UTF-8 and was read as cp1252; if wrong, {_NAME_IT}.")
+            return content
+    raise DataError(
+        f"{source}, line {line}: this is not {encoding or 'UTF-8'} text. "
+        f"Save the file as UTF-8 CSV or as xlsx, or {_NAME_IT}."
+    )
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    # Digits and separators in UTF-16 have a zero as every other byte.
+    head = raw[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
+    """Rank a delimiter by the names it reveals, then by whether it splits header and rows."""
+    sample: list[Line] = []
+    with suppress(DataError):
+        sample.extend(islice(_rows("", lines, delimiter, []), SAMPLE_ROWS + (wanted.line or 0)))
+    top = find_header(sample, wanted)
+    widths = [len(row) for _, row in sample[top:] if row]
+    splits = bool(widths) and widths[0] > 1 and 2 * widths.count(1) < len(widths)
+    return (0 if top is None else wanted.found_in(sample[top][1])), splits
+
+
+def _rows(source: str, lines: list[str], delimiter: str, spans: list[str]) -> Iterator[Line]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for row in reader:
+            if reader.line_num > start:
+                # A stray quote would swallow the rows below it, so here the quoting must be exact.
+                span = lines[start - 1 : reader.line_num]
+                list(csv.reader(span, reader.dialect, strict=True))
+                spans.append(f"{start}–{reader.line_num}")
+            yield start, tuple(row)
+            start = reader.line_num + 1
+    except csv.Error:
+        raise DataError(
+            f"{source}, line {start}: a quotation mark is not closed, "
+            f"or a cell has more than {csv.field_size_limit():,} characters."
+        ) from None

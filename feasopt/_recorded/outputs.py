@@ -1,0 +1,89 @@
+"""The output columns of a table as numbers, under the decimal mark that the table shows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feasopt._recorded.numerals import is_ambiguous, is_number, shapes, to_floats, votes
+from feasopt._recorded.table import Table, text
+from feasopt._recorded.workbook import UNSAVED
+from feasopt_solvers.errors import DataError
+
+_FLAGS = "pass decimal='.' (--decimal .) or decimal=',' (--decimal ,)"
+RECALCULATE = "the formula has no saved value. Open the workbook in a spreadsheet and save it."
+
+
+def read_outputs(
+    table: Table, used: Sequence[int], by: Sequence[int], decimal: str | None
+) -> NDArray[np.float64]:
+    """Convert the used columns, or report the first cell that is no finite number."""
+    columns = [table.column(j) for j in used]
+    counted = [shapes(column) for column in columns]
+    mark = decimal or _infer_mark(table, used, by, counted)
+    values = np.column_stack(
+        [to_floats(column, count, mark) for column, count in zip(columns, counted, strict=True)]
+    )
+    bad = np.argwhere(~np.isfinite(values))
+    if len(bad):
+        i, k = bad[0]
+        more = f" In all, {len(bad):,} cells cannot be used." if len(bad) > 1 else ""
+        raise DataError(f"{table.place(i, used[k])}: {_fault(columns[k][i], mark)}{more}")
+    return values
+
+
+def _infer_mark(
+    table: Table, used: Sequence[int], by: Sequence[int], counted: list[Counter[str]]
+) -> str:
+    """Weigh the outputs, then the other numeric columns, then the kind of file."""
+    total: Counter[str] = Counter()
+    for count in counted:
+        total.update(count)
+    tally = votes(total)
+    doubtful = [shape for shape in total if is_ambiguous(shape)]
+    only_points = not any("," in shape for shape in doubtful)
+    if table.delimiter == ",":
+        tally["."] += sum(total[shape] for shape in doubtful if "." in shape)
+    mark = "," if tally[","] > tally["."] else "."
+    if not doubtful or (tally["."] and mark == "." and only_points):
+        return mark
+
+    i, j = next((i, j) for i, row in enumerate(table.rows) for j in used if is_ambiguous(row[j]))
+    cell = text(table.rows[i][j])
+    if not tally.total():
+        others = [k for k in range(len(table.header)) if k not in (*used, *by)]
+        shown = {m for k in others if table.is_numeric(k) for m in votes(shapes(table.column(k)))}
+        if len(shown) == 1:
+            mark = shown.pop()
+        elif not only_points or table.delimiter == ";" or any(map(_looks_grouped, counted)):
+            raise DataError(
+                f"{table.place(i, j)}: the mark in {cell!r} may start the decimals or separate "
+                f"thousands, and nothing else settles it; {_FLAGS}."
+            )
+    elif all(mark in shape for shape in doubtful):
+        return mark
+    value = to_floats([cell], shapes([cell]), mark)[0]
+    table.notes.append(
+        f"Took {mark!r} as the decimal mark, so {cell!r} on {table.listing([table.lines[i]])} "
+        f"is {value:g}; to choose, {_FLAGS}."
+    )
+    return mark
+
+
+def _looks_grouped(counted: Counter[str]) -> bool:
+    """Tell whether a column mixes values like 980 and 1.020, as grouped whole numbers do."""
+    return any(map(is_ambiguous, counted)) and any(shape.strip().isdigit() for shape in counted)
+
+
+def _fault(cell: object, mark: str) -> str:
+    shown = text(cell)
+    if shown == UNSAVED:
+        return RECALCULATE
+    if not shown:
+        return "the value is missing. Fill it in, or remove the row."
+    if is_number(cell) and votes(shapes([cell])).keys() - {mark}:
+        return f"{shown[:60]!r} does not fit the decimal mark {mark!r}. Correct it, or {_FLAGS}."
+    return f"{shown[:60]!r} is not a finite number. Correct it, or remove the row."

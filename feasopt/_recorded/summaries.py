@@ -1,0 +1,121 @@
+"""Rows that are not replications: summaries, units, comments and repeats of the header."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from feasopt._recorded.numerals import is_number
+from feasopt._recorded.table import Table, fold, text
+
+_COUNTER = re.compile(
+    r"\W*(rep|repl|replication|replicate|repetition|run|trial|iter|iteration)"
+    r"[\W_]*(no|nr|num|number|id|idx|index)?\W*"
+)
+_SUMMARY = re.compile(
+    r"((grand|overall|sub) ?)?(total|sum|mean|average|avg)s?[.:]?"
+    r"|(summary|overall|median|min(imum)?|max(imum)?|count|var(iance)?|half[ -]?width"
+    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)[.:]?"
+)
+
+
+def is_counter(name: str) -> bool:
+    """Tell whether a column with this name numbers the replications."""
+    return bool(_COUNTER.fullmatch(fold(name)))
+
+
+def skip_comments(table: Table) -> None:
+    """Remove comment lines, and the headers that remain where files were joined."""
+    header = [fold(name) for name in table.header]
+    j = next((j for j, name in enumerate(header) if name), 0)
+    if not all(is_number(name) for name in header if name):
+        spellings = {table.header[j], f" {table.header[j]} ", header[j]}
+        again = [
+            i
+            for i, row in enumerate(table.rows)
+            if row[j] in spellings and [fold(cell) for cell in row] == header
+        ]
+        table.skip(again, "repeats of the header")
+    comments = [
+        i
+        for i, row in enumerate(table.rows)
+        if isinstance(row[0], str) and row[0][:2] == "# " and not any(map(is_number, row))
+    ]
+    table.skip(comments, "comments")
+
+
+def skip_units(table: Table, by: Sequence[int], outputs: Sequence[int]) -> None:
+    """Remove a first row that has only words, in brackets or beside no label."""
+    row = table.rows[0]
+    units = [text(row[j]) for j in outputs]
+    bracketed = all(re.fullmatch(r"\(.*\)|\[.*\]|", unit) for unit in units)
+    unlabelled = bool(by) and not any(text(row[j]) for j in by)
+    if any(units) and (bracketed or unlabelled) and not any(map(is_number, row)):
+        table.skip([0], "a row of units")
+
+
+def skip_summaries(table: Table, by: Sequence[int], outputs: Sequence[int]) -> None:
+    """Remove the rows that summarise other rows, which would understate the variance."""
+    counters = [
+        j
+        for j, name in enumerate(table.header)
+        if is_counter(name) and j not in (*by, *outputs) and table.is_numeric(j)
+    ]
+    # Beside a "Replication" column, a "Run" column usually numbers something else.
+    counter = min(counters, key=lambda j: "rep" not in fold(table.header[j]), default=None)
+    found = _closing_rows(table, sorted({0, *by}), counter)
+    if counter is not None:
+        found |= _unnumbered_rows(table, by, counter, found)
+    table.skip(found, "summary rows, which are not replications")
+
+
+def _closing_rows(table: Table, columns: Sequence[int], counter: int | None) -> set[int]:
+    """Find the last rows that are headed "Total", "Mean" or the like."""
+    found = set()
+    for i in range(len(table.rows) - 1, 0, -1):
+        row = table.rows[i]
+        # A system may be called "Average", but then it has several rows, or a replication 1.
+        if counter is not None and text(row[counter]) == "1":
+            break
+        named = [j for j in columns if _SUMMARY.fullmatch(fold(row[j]))]
+        if not any(table.column(j).count(row[j]) == 1 for j in named):
+            break
+        found.add(i)
+    return found
+
+
+def _unnumbered_rows(table: Table, by: Sequence[int], counter: int, known: set[int]) -> set[int]:
+    """Find the rows that have a blank or a word such as "Mean" for a replication number."""
+    cells = table.column(counter)
+    odd = {cell: fold(cell) for cell in set(cells) if not str(cell).isdecimal()}
+    found = {i for i, cell in enumerate(cells) if cell in odd and _SUMMARY.fullmatch(odd[cell])}
+    blank = [i for i, cell in enumerate(cells) if odd.get(cell) == "" and i not in known]
+    if not blank:
+        return found
+    systems = [tuple([text(row[j]) for j in by]) for row in table.rows]
+    sizes, blanks = Counter(systems), Counter(systems[i] for i in blank)
+    kept = []
+    for i in blank:
+        system = systems[i]
+        unlabelled = any(not label or _SUMMARY.fullmatch(fold(label)) for label in system)
+        outnumbered = 2 * blanks[system] <= sizes[system]
+        if (outnumbered or unlabelled) and not _in_gap(cells, i):
+            found.add(i)
+        else:
+            kept.append(table.lines[i])
+    if kept:
+        table.notes.append(
+            f"Counted as replications, though {table.header[counter]!r} is blank: "
+            f"{table.listing(kept)}."
+        )
+    return found
+
+
+def _in_gap(cells: Sequence[object], i: int) -> bool:
+    """Tell whether the numbering leaves a place for row i, as in 3, blank, 5 or blank, 2."""
+    before = text(cells[i - 1]) if i else "0"
+    after = text(cells[i + 1]) if i + 1 < len(cells) else ""
+    if not (before + after).isdecimal() or len(before + after) > 30 or not after:
+        return False
+    return int(after) == 2 or int(after) - int(before or 0) == 2

@@ -1,0 +1,128 @@
+"""What every back end takes and gives."""
+
+from __future__ import annotations
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from feasopt_solvers.errors import FeasoptError, InputError, SolverError
+from feasopt_solvers.program import Array, Capability, Program
+
+
+class Status(StrEnum):
+    """Why a solver stopped. How good its answer is must be judged from the answer."""
+
+    OPTIMAL = "optimal"
+    INACCURATE = "inaccurate"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    LIMIT = "limit"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer to one program.
+
+    Attributes
+    ----------
+    status, native_status
+        Why it stopped, in the common terms and in its own.
+    x
+        The last point, or None. It need not be feasible.
+    duals
+        Non-negative multipliers of the rows ``A x ≤ b``, or None.
+    bound
+        A global solver's bound on the optimal value, or None.
+    value
+        The objective recomputed at ``x``; NaN without one.
+    build_time, solve_time
+        Seconds spent translating the program, and in the solver's own call.
+    """
+
+    status: Status
+    native_status: str
+    x: Array | None = None
+    duals: Array | None = None
+    bound: float | None = None
+    value: float = float("nan")
+    build_time: float = 0.0
+    solve_time: float = 0.0
+
+
+class Backend(ABC):
+    """Translates any ``Program`` for one solver. Subclasses write ``build``.
+
+    Parameters
+    ----------
+    time_limit, max_iterations
+        Portable limits on one solve, in seconds and in the solver's own iterations.
+    options
+        Passed to the solver as they are, over our defaults.
+    """
+
+    name: str = "backend"
+    capabilities: frozenset[Capability] = frozenset({Capability.LINEAR})
+
+    def __init__(
+        self,
+        *,
+        time_limit: float | None = None,
+        max_iterations: int | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        for label, limit in (("time_limit", time_limit), ("max_iterations", max_iterations)):
+            if limit is not None and not limit > 0:
+                raise InputError(f"{label} must be positive, or None for no limit; got {limit}.")
+        self.time_limit = time_limit
+        self.max_iterations = max_iterations
+        self.options = dict(options or {})
+
+    @abstractmethod
+    def build(self, program: Program) -> Callable[[], Solution]:
+        """Translate the program, and return a function that runs the solver on it."""
+
+    def solve(self, program: Program) -> Solution:
+        """Solve a program. An infeasible or unfinished solve is a status, not an exception."""
+        if missing := program.lacks(self.capabilities):
+            from feasopt_solvers.registry import able_to_solve
+
+            able = ", ".join(map(repr, able_to_solve(program))) or "none that is installed"
+            raise SolverError(
+                f"Solver {self.name!r} cannot take {' or '.join(missing)}, which "
+                f"{program.name!r} has. Solvers that can: {able}."
+            )
+        try:
+            started = time.perf_counter()
+            run = self.build(program)
+            built = time.perf_counter()
+            solution = run()
+            finished = time.perf_counter()
+        except FeasoptError:
+            raise
+        except Exception as error:
+            raise SolverError(
+                f"Solver {self.name!r} stopped on {program.name!r} with {error!r}. "
+                "Check its options, or choose another solver."
+            ) from error
+        x = solution.x
+        no_answer = solution.status in (Status.INFEASIBLE, Status.UNBOUNDED)
+        if x is None or no_answer or not np.isfinite(x).all():
+            x = None
+        return replace(
+            solution,
+            x=x,
+            duals=None if x is None else solution.duals,
+            value=float("nan") if x is None else program.value(x),
+            build_time=built - started,
+            solve_time=finished - built,
+        )
+
+    def __repr__(self) -> str:
+        return f"<back end {self.name!r}>"

@@ -1,0 +1,1 @@
+"""One small file for each solver library. None of them is imported until it solves."""

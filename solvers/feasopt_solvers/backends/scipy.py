@@ -1,0 +1,102 @@
+"""SciPy: ``linprog`` for linear programs and SLSQP for the rest."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from feasopt_solvers.backend import Backend, Solution, Status
+from feasopt_solvers.program import Array, Capability, Program
+
+_LINPROG = {0: Status.OPTIMAL, 1: Status.LIMIT, 2: Status.INFEASIBLE, 3: Status.UNBOUNDED}
+# Mode 8, a failed line search, is how SLSQP usually ends at the limit of rounding.
+_SLSQP = {0: Status.OPTIMAL, 8: Status.INACCURATE, 9: Status.LIMIT, 99: Status.LIMIT}
+
+
+class Scipy(Backend):
+    """SciPy's solvers. SLSQP is local, and cannot tell an infeasible program from a failure."""
+
+    name = "scipy"
+    capabilities = frozenset(Capability) - {Capability.BINARY, Capability.PYOMO, Capability.CVXPY}
+
+    def build(self, program: Program) -> Callable[[], Solution]:
+        p = program
+        curved = p.P is not None or p.objective or p.cones or p.nonlinear
+        return self._slsqp(p) if curved else self._linprog(p)
+
+    def _linprog(self, p: Program) -> Callable[[], Solution]:
+        from scipy.optimize import linprog
+
+        options = {
+            "primal_feasibility_tolerance": 1e-10,
+            "dual_feasibility_tolerance": 1e-10,
+            "time_limit": self.time_limit,
+            "maxiter": self.max_iterations,
+        } | self.options
+        c, bounds = -p.c if p.maximize else p.c, np.column_stack([p.lower, p.upper])
+
+        def run() -> Solution:
+            with warnings.catch_warnings(action="ignore"):
+                answer = linprog(c, p.A, p.b, p.A_eq, p.b_eq, bounds, options=options)
+            duals = None if answer.x is None else -answer.ineqlin.marginals
+            status = _LINPROG.get(answer.status, Status.FAILED)
+            return Solution(status, answer.message, answer.x, duals)
+
+        return run
+
+    def _slsqp(self, p: Program) -> Callable[[], Solution]:
+        from scipy.optimize import Bounds, minimize
+
+        sense = -1.0 if p.maximize else 1.0
+
+        def objective(x: Array) -> tuple[float, Array]:
+            gradient = p.c if p.P is None else p.c + p.P @ x
+            if p.objective is not None:
+                gradient = gradient + p.objective.gradient(x)
+            return sense * p.value(x), sense * gradient
+
+        def slack(x: Array) -> Array:
+            cones = [k.d @ x + k.e - np.linalg.norm(k.F @ x + k.f) for k in p.cones]
+            return np.concatenate([p.b - p.A @ x, cones, [-h.value(x) for h in p.nonlinear]])
+
+        def slack_jacobian(x: Array) -> Array:
+            rows = [-p.A]
+            for k in p.cones:
+                y = k.F @ x + k.f
+                rows.append(k.d - y @ k.F / (np.linalg.norm(y) or 1.0))
+            return np.vstack(rows + [-h.gradient(x) for h in p.nonlinear])
+
+        constraints: list[Any] = [
+            {"type": "eq", "fun": lambda x: p.A_eq @ x - p.b_eq, "jac": lambda x: p.A_eq},
+            {"type": "ineq", "fun": slack, "jac": slack_jacobian},
+        ]
+        start = np.zeros(len(p.c)) if p.start is None else p.start
+        options = {"ftol": 1e-13, "maxiter": self.max_iterations or 300} | self.options
+
+        def run() -> Solution:
+            deadline = time.perf_counter() + (self.time_limit or np.inf)
+
+            def watch_clock(_: Array) -> None:
+                if time.perf_counter() > deadline:
+                    raise StopIteration
+
+            with warnings.catch_warnings(action="ignore"):
+                answer = minimize(
+                    objective,
+                    np.clip(start, p.lower, p.upper),
+                    jac=True,
+                    method="SLSQP",
+                    bounds=Bounds(p.lower, p.upper),
+                    constraints=constraints,
+                    callback=watch_clock,
+                    options=options,
+                )
+            status = _SLSQP.get(answer.status, Status.FAILED)
+            duals = answer.multipliers[len(p.b_eq) :][: len(p.b)]
+            return Solution(status, answer.message, answer.x, duals)
+
+        return run

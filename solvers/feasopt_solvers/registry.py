@@ -1,0 +1,118 @@
+"""Back ends by name."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from importlib.util import find_spec
+from typing import Any
+
+from feasopt_solvers.backend import Backend
+from feasopt_solvers.backends.cvxpy import Cvxpy
+from feasopt_solvers.backends.ecos import Ecos
+from feasopt_solvers.backends.pyomo import Pyomo
+from feasopt_solvers.backends.scipy import Scipy
+from feasopt_solvers.backends.scs import Scs
+from feasopt_solvers.errors import InputError, SolverError, unknown
+from feasopt_solvers.program import Program
+
+# Each built-in name, and the packages that it needs.
+BUILT_IN = {
+    "ecos": ("ecos",),
+    "scs": ("scs",),
+    "scipy": ("scipy",),
+    "cvxpy:ecos": ("cvxpy", "ecos"),
+    "cvxpy:scs": ("cvxpy", "scs"),
+    "cvxpy:clarabel": ("cvxpy", "clarabel"),
+    "pyomo:highs": ("pyomo", "highspy"),
+    "pyomo:scip": ("pyomo", "pyscipopt"),
+}
+_EXTRAS = {"ecos": "ecos", "pyscipopt": "scip"}
+_DIRECT: dict[str, type[Backend]] = {"ecos": Ecos, "scs": Scs, "scipy": Scipy}
+_registered: dict[str, Backend] = {}
+
+
+def available() -> list[str]:
+    """List the built-in back ends that are installed, then the registered ones.
+
+    ``"auto"`` always works too, and so does any other ``"cvxpy:NAME"`` or ``"pyomo:NAME"``
+    that is installed. No solver is imported to find out.
+    """
+    return [name for name in BUILT_IN if not installation_hint(name)] + list(_registered)
+
+
+def installation_hint(name: str) -> str:
+    """Say what a built-in back end still needs; an empty string if nothing."""
+    for package in BUILT_IN.get(name, ()):
+        if find_spec(package) is None:
+            extra = f" (feasopt's extra {_EXTRAS[package]!r})" if package in _EXTRAS else ""
+            return f"pip install {package}{extra}"
+    return ""
+
+
+def register(name: str, backend: Backend) -> None:
+    """Make ``backend`` usable as ``solver=name``."""
+    if not isinstance(backend, Backend):
+        raise InputError(f"register needs an instance of a Backend subclass; got {backend!r}.")
+    if name.lower() in (*BUILT_IN, "auto"):
+        raise InputError(f"The name {name!r} is built in. Register under another name.")
+    _registered[name] = copy.copy(backend)
+    _registered[name].name = name
+
+
+def get(
+    solver: str | Backend,
+    *,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Backend:
+    """Return the back end of that name, with limits and native options for each solve.
+
+    Examples
+    --------
+    >>> get("scs", time_limit=2, options={"eps_rel": 1e-6})
+    <back end 'scs'>
+    """
+    settings: dict[str, Any] = {
+        "time_limit": time_limit,
+        "max_iterations": max_iterations,
+        "options": options,
+    }
+    if not isinstance(solver, str | Backend):
+        raise InputError(f"solver must be a name or a Backend instance; got {solver!r}.")
+    found = _registered.get(solver, solver) if isinstance(solver, str) else solver
+    if isinstance(found, Backend):
+        if any(value is not None for value in settings.values()):
+            kept = {key: getattr(found, key) for key, value in settings.items() if value is None}
+            found = copy.copy(found)
+            Backend.__init__(found, **(settings | kept))
+        return found
+
+    name = found.lower()
+    language, _, inner = name.partition(":")
+    if hint := installation_hint(name):
+        raise SolverError(f"Solver {name!r} is not installed: {hint}. Installed: {available()}.")
+    if name in _DIRECT:
+        return _DIRECT[name](**settings)
+    if language not in ("cvxpy", "pyomo") or not inner:
+        raise InputError(unknown("solver", solver, ["auto", *BUILT_IN, *_registered]))
+    if language == "cvxpy":
+        import cvxpy
+
+        if name in BUILT_IN or inner.upper() in cvxpy.installed_solvers():
+            return Cvxpy(inner, **settings)
+    else:
+        try:
+            return Pyomo(inner, **settings)
+        except SolverError:
+            pass
+    raise SolverError(
+        f"{unknown('solver', solver, available())} If you meant {inner!r}, install that solver "
+        f"as {language}'s documentation describes, so that {language} can find it."
+    )
+
+
+def able_to_solve(program: Program) -> list[str]:
+    """List the available back ends that can take this program."""
+    return [name for name in available() if not program.lacks(get(name).capabilities)]

@@ -1,0 +1,20 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import feasopt as fo
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=fo.solvers.available())
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(params=["auto", *fo.solvers.available()])
+def solver(request):
+    return request.param

@@ -1,0 +1,1 @@
+"""Regions describe Γ: constraint values, subgradients, and the constraints in program form."""

@@ -1,0 +1,175 @@
+"""A convex set as the oracles see it: blocks of constraints, and a point inside."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self, cast
+
+import numpy as np
+
+from feasopt._regions.callables import General
+from feasopt._regions.checks import EPS
+from feasopt._regions.constraints import Block, Rows
+from feasopt._regions.frame import Frame
+from feasopt_solvers.program import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Linear under-estimates ``G u + c`` of the constraints, for each point of a frame.
+
+    ``normals`` are the same slopes in x. Each holds up to ``doubt·‖u‖∞``, which covers
+    rounding and numerical differentiation. Shapes are (r, k, m) and (r, k).
+    """
+
+    G: Array
+    c: Array
+    normals: Array
+    doubt: Array
+
+    def __getitem__(self, index: Any) -> Cuts:
+        return Cuts(self.G[index], self.c[index], self.normals[index], self.doubt[index])
+
+    def __add__(self, other: Cuts) -> Cuts:
+        pairs = ((getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
+        return Cuts(*(np.concatenate(pair, axis=1) for pair in pairs))
+
+    def at(self, u: Array) -> Array:
+        return np.einsum("rkm,rm->rk", self.G, u) + self.c
+
+    def scaled(self, factor: Array) -> Cuts:
+        """Return the cuts of the frame that is stretched by one factor for each point."""
+        by = factor[:, None]
+        return Cuts(self.G * by[..., None], self.c, self.normals, self.doubt * by)
+
+    @cached_property
+    def norms(self) -> Array:
+        return np.sqrt(np.einsum("rkm,rkm->rk", self.G, self.G))
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The set where every constraint of every block holds. ``anchor`` is strictly inside."""
+
+    blocks: tuple[Block, ...]
+    anchor: Array
+
+    @property
+    def dim(self) -> int:
+        return len(self.anchor)
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(label for block in self.blocks for label in block.labels)
+
+    @cached_property
+    def linear(self) -> Array:
+        """Which constraints are linear."""
+        return np.array([b.kind == "linear" for b in self.blocks for _ in b.labels])
+
+    @cached_property
+    def uses(self) -> Array:
+        return np.concatenate([block.uses for block in self.blocks])
+
+    @cached_property
+    def curved(self) -> tuple[Block, ...]:
+        return tuple(block for block in self.blocks if block.kind != "linear")
+
+    @cached_property
+    def rows(self) -> Rows:
+        """All the linear constraints, in order, as one block."""
+        parts = [cast(Rows, block) for block in self.blocks if block.kind == "linear"]
+        return Rows(
+            tuple(label for part in parts for label in part.labels),
+            np.concatenate([np.zeros((0, self.dim)), *(part.A for part in parts)]),
+            np.concatenate([np.zeros(0), *(part.b for part in parts)]),
+        )
+
+    @property
+    def algebraic(self) -> bool:
+        return all(block.kind != "general" for block in self.blocks)
+
+    def placed(self) -> Iterator[tuple[slice, Block]]:
+        """Yield each block with its place among all the constraints."""
+        first = 0
+        for block in self.blocks:
+            yield slice(first, first + len(block.labels)), block
+            first += len(block.labels)
+
+    def values(self, x: Array) -> Array:
+        parts = [block.values(x) for block in self.blocks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def contains(self, x: Array) -> Array:
+        return (self.values(x) <= 0).all(axis=1)
+
+    def widened(self, by: Array) -> Self:
+        """Return ``g ≤ by``. The anchor stays inside only if ``by`` is not negative."""
+        blocks = tuple(block.widened(by[place]) for place, block in self.placed())
+        return type(self)(blocks, self.anchor)
+
+    def tangents(self, frame: Frame, u: Array | None = None) -> Cuts:
+        """Linearise every constraint at u, or at the centre."""
+        x = frame.center if u is None else frame.point(u)
+        normals, c, doubt = [], [], []
+        for block in self.blocks:
+            normal, value, error = _TANGENTS[block.kind](block, frame, x, self.anchor)
+            normals.append(normal)
+            c.append(value)
+            doubt.append(np.broadcast_to(error, value.shape))
+        normal, value, error = (
+            parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+            for parts in (normals, c, doubt)
+        )
+        G = frame.pull(normal)
+        if not frame.diagonal:
+            # Along a direction in which nothing varies, what is left of a slope is rounding.
+            size = np.einsum("rkm,rm->rk", np.abs(normal), frame.sigma)
+            G[np.abs(G).max(axis=2) < 1e-12 * size] = 0.0
+        return Cuts(G, value, normal, error)
+
+    def rounding(self, normals: Array, x: Array) -> Array:
+        """Estimate how far rounding alone can move each constraint's value near x."""
+        if not self.curved:
+            return 4 * EPS * (np.abs(x) @ np.abs(self.rows.A).T)
+        return 4 * EPS * np.einsum("rkm,rm->rk", np.abs(normals), np.abs(x))
+
+
+def _linear(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, Array, Any]:
+    return block.gradients(x, x)[0], block.values(frame.center), 0.0
+
+
+def _smooth(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, Array, Any]:
+    normal = block.gradients(x, x)[0]
+    return normal, block.values(x) + np.einsum("rkm,rm->rk", normal, frame.center - x), 0.0
+
+
+def _general(block: General, frame: Frame, x: Array, anchor: Array) -> tuple[Array, Array, Any]:
+    normal, sigma, T = np.zeros((len(x), 1, block.dim)), frame.sigma, frame.matrix
+    c, doubt = np.zeros((2, len(x), 1))
+    for i, center in enumerate(frame.center):
+        at, value, slope, error = block.tangent(x[i], sigma[i])
+        if not np.isfinite(value):
+            at, value, slope, error = block.tangent(_just_outside(block, anchor, x[i]), sigma[i])
+        if not np.isfinite(value):
+            at, value, slope, error = block.tangent(anchor, sigma[i])
+        normal[i, 0] = slope
+        c[i] = value + slope @ (center - at) - error @ np.abs(center - at)
+        doubt[i] = error @ np.abs(T[i]).sum(axis=1)
+    return normal, c, doubt
+
+
+def _just_outside(block: Block, inside: Array, beyond: Array) -> Array:
+    """Move a point from beyond g's domain back to where g is finite, and hardly positive."""
+    for _ in range(50):
+        middle = (inside + beyond) / 2
+        if block.values(middle[None])[0, 0] <= 0:
+            inside = middle
+        else:
+            beyond = middle
+    return inside
+
+
+_TANGENTS: dict[str, Any] = {"linear": _linear, "quadric": _smooth, "general": _general}

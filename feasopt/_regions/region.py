@@ -1,0 +1,247 @@
+"""What every region can do, and the polyhedra."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from feasopt._regions import checks
+from feasopt._regions.body import Body
+from feasopt._regions.constraints import Block, Rows
+from feasopt._regions.interior import checked_body
+from feasopt_solvers.errors import InputError, RegionError, unknown
+from feasopt_solvers.printing import format_sum
+from feasopt_solvers.program import Array
+
+Tolerance = float | Sequence[float] | Mapping[str, float] | Array
+Limits = ArrayLike | Mapping[str, float] | None
+
+
+class Region:
+    """A closed convex set with an interior: the points where every constraint has g(x) ≤ 0.
+
+    Make one with ``Box``, ``Polyhedron``, ``Ball``, ``Ellipsoid``, ``Quadratic``,
+    ``Separable``, ``Convex``, ``parse_region``, ``from_cvxpy`` or ``from_pyomo``.
+    ``a & b`` is the intersection, with outputs matched by name.
+    """
+
+    _body: Body
+    _names: tuple[str, ...] | None
+
+    def __init__(self) -> None:
+        raise InputError("Region is a base class. Use Box, Ball, parse_region or another maker.")
+
+    def _define(self, blocks: Sequence[Block], dim: int, names: Sequence[str] | None) -> None:
+        self._names = output_names(names, dim)
+        self._body = checked_body(blocks, dim)
+
+    @property
+    def dim(self) -> int:
+        """The number of outputs, m."""
+        return self._body.dim
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The outputs' names in order, or None."""
+        return self._names
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """A label for each constraint, in the order that ``values`` and tolerances use."""
+        return self._body.labels
+
+    def values(self, x: Any) -> Array:
+        """Return every constraint's g at a point, or at a stack of points."""
+        stack, single = checks.points("x", x, self.dim, self.names)
+        values = self._body.values(stack)
+        return values[0] if single else values
+
+    def contains(self, x: Any) -> Any:
+        """Say whether a point, or each point of a stack, is in the region or on its boundary."""
+        inside = (self.values(x) <= 0).all(axis=-1)
+        return inside if inside.ndim else bool(inside)
+
+    def __and__(self, other: Region) -> Region:
+        if not isinstance(other, Region):
+            return NotImplemented
+        if self.names and other.names:
+            names = tuple(dict.fromkeys(self.names + other.names))
+            blocks = [
+                block.embedded(np.array([names.index(name) for name in own]), len(names))
+                for part, own in ((self, self.names), (other, other.names))
+                for block in part._body.blocks
+            ]
+            return region_of(blocks, len(names), names)
+        if self.dim != other.dim:
+            raise RegionError(
+                f"Regions of {self.dim} and {other.dim} outputs cannot be matched by position. "
+                "Give both of them names=[...]."
+            )
+        both = self._body.blocks + other._body.blocks
+        return region_of(both, self.dim, self.names or other.names)
+
+    def __repr__(self) -> str:
+        shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
+        return f"<{type(self).__name__}: {'; '.join(shown)}>"
+
+    def _tolerances(self, tolerance: Tolerance) -> Array:
+        """Return one tolerance for each constraint."""
+        count = len(self.constraints)
+        if hasattr(tolerance, "items"):
+            uses, found = self._body.uses, np.zeros(count)
+            places: dict[str, Array] = {
+                name: uses[:, j] & (uses.sum(axis=1) == 1)
+                for j, name in enumerate(self.names or ())
+            }
+            places = {name: place for name, place in places.items() if place.any()}
+            places |= {label: np.array(self.constraints) == label for label in self.constraints}
+            for key, value in tolerance.items():
+                if key not in places:
+                    raise InputError(unknown("output or constraint in tolerance", key, places))
+                found[places[key]] = checks.numeric("tolerance", value)
+        else:
+            found = checks.numeric("tolerance", tolerance)
+        if found.shape not in ((), (count,)):
+            raise InputError(
+                f"tolerance has shape {found.shape}, but the region has {count} constraint(s): "
+                f"{self!r}. Give one number, one for each, or a mapping."
+            )
+        return checks.spread("tolerance", found, (count,))
+
+
+class Polyhedron(Region):
+    """The region ``A x ≤ b``. Each row is a constraint, with g = a·x - b.
+
+    Examples
+    --------
+    >>> Polyhedron([[1, 1], [-1, 0]], [4, 0], names=["x", "y"])
+    <Polyhedron: x + y <= 4; x >= 0>
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike, *, names: Sequence[str] | None = None) -> None:
+        A = np.array(checks.numeric("A", A), ndmin=2)
+        b = np.array(checks.numeric("b", b), ndmin=1)
+        if A.ndim != 2 or b.shape != A.shape[:1]:
+            raise RegionError(
+                f"A has shape {A.shape} and b has shape {b.shape}. "
+                "Give A one row, and b one entry, for each constraint."
+            )
+        self._define([labelled_rows(A, b, output_names(names, A.shape[1]))], A.shape[1], names)
+
+    @property
+    def A(self) -> Array:
+        """The constraints' coefficients, one row each."""
+        return self._body.rows.A.copy()
+
+    @property
+    def b(self) -> Array:
+        """The constraints' right-hand sides."""
+        return self._body.rows.b.copy()
+
+
+class Box(Polyhedron):
+    """Limits on single outputs: sequences, or mappings by name.
+
+    None or an infinite value means no limit. Each finite limit is a constraint, but a
+    tolerance is given per output.
+
+    Examples
+    --------
+    >>> region = Box(lower={"cost": 100}, upper={"cost": 120, "stockout": 0.05})
+    >>> region
+    <Box: cost >= 100; cost <= 120; stockout <= 0.05>
+    >>> region.contains({"stockout": 0.01, "cost": 110})
+    True
+    """
+
+    def __init__(
+        self, lower: Limits = None, upper: Limits = None, *, names: Sequence[str] | None = None
+    ) -> None:
+        if names is None:
+            keys = [key for side in (lower, upper) if hasattr(side, "items") for key in dict(side)]
+            names = list(dict.fromkeys(keys)) or None
+        names = output_names(names)
+        low, high = _limits("lower", lower, -np.inf, names), _limits("upper", upper, np.inf, names)
+        sizes = {len(side) for side in (low, high) if side.ndim} | (
+            {len(names)} if names else set()
+        )
+        if len(sizes) > 1 or max(low.ndim, high.ndim) > 1:
+            raise RegionError(
+                "lower, upper and names must have one entry for each output, "
+                f"but their lengths are {sorted(sizes)}."
+            )
+        dim = sizes.pop() if sizes else 1
+        names = output_names(names, dim)
+        b = np.column_stack([np.broadcast_to(side, dim) for side in (-low, high)]).ravel()
+        if (b == -np.inf).any():
+            raise RegionError("The region is empty: a lower limit is inf, or an upper one -inf.")
+        A = np.kron(np.eye(dim), [[-1.0], [1.0]])[np.isfinite(b)] + 0.0
+        self._define([labelled_rows(A, b[np.isfinite(b)] + 0.0, names)], dim, names)
+
+    def _tolerances(self, tolerance: Tolerance) -> Array:
+        if not hasattr(tolerance, "items") and np.shape(tolerance) == (self.dim,):
+            tolerance = checks.numeric("tolerance", tolerance)[self._body.uses.argmax(axis=1)]
+        return super()._tolerances(tolerance)
+
+
+def _limits(side: str, given: Any, absent: float, names: Sequence[str] | None) -> Array:
+    if hasattr(given, "items"):
+        for key in dict(given):
+            if key not in (names or ()):
+                raise RegionError(unknown(f"output in {side}", key, names or ()))
+        given = [given.get(name) for name in names or ()]
+    if isinstance(given, list | tuple):
+        given = [absent if limit is None else limit for limit in given]
+    return checks.numeric(side, absent if given is None else given, infinite=True)
+
+
+def output_names(names: Any, dim: int | None = None) -> tuple[str, ...] | None:
+    """Check the names of ``dim`` outputs."""
+    if dim is not None and not 1 <= dim <= checks.MAX_OUTPUTS:
+        raise RegionError(f"A region takes 1 to {checks.MAX_OUTPUTS:,} outputs; got {dim:,}.")
+    if names is None:
+        return None
+    names = (names,) if isinstance(names, str) else tuple(names)
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise RegionError(f"Outputs' names must be distinct strings; got {names!r:.200}.")
+    if dim is not None and len(names) != dim:
+        raise RegionError(f"There are {len(names)} name(s) for {dim} output(s). Give one each.")
+    return tuple(map(str, names))
+
+
+def display_names(names: Sequence[str] | None, dim: int) -> tuple[str, ...]:
+    return tuple(names) if names else tuple(f"x[{j}]" for j in range(dim))
+
+
+def labelled_rows(A: Array, b: Array, names: Sequence[str] | None) -> Rows:
+    shown = np.array(display_names(names, A.shape[1]), dtype=object)
+    labels = []
+    for row, side in zip(A, b, strict=True):
+        sign, relation = (-1, ">=") if row.any() and (row <= 0).all() else (1, "<=")
+        left = format_sum(sign * row[row != 0], shown[row != 0])
+        labels.append(f"{left} {relation} {sign * side + 0.0:.12g}")
+    return Rows(tuple(labels), A, b)
+
+
+def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) -> Region:
+    """Return the region of these blocks: a ``Polyhedron`` if all are linear."""
+    if blocks and all(block.kind == "linear" for block in blocks):
+        region: Region = Polyhedron.__new__(Polyhedron)
+        blocks = [Body(tuple(blocks), np.zeros(dim)).rows]
+    elif blocks:
+        region = Region.__new__(Region)
+    else:
+        raise RegionError("The region has no constraint. Give at least one.")
+    region._define(blocks, dim, names)
+    return region
+
+
+def body_of(region: Any) -> Body:
+    """Return a user's region as the oracles see it."""
+    if not isinstance(region, Region):
+        hint = "parse_region(...)" if isinstance(region, str | list) else "Box, Ball or the like"
+        raise InputError(f"region must be a Region; got {region!r:.80}. Make one with {hint}.")
+    return region._body

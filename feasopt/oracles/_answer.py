@@ -1,0 +1,68 @@
+"""What an oracle returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from feasopt_solvers.program import Array
+
+# Bounds this close, relative to the answer, count as exact.
+EXACT = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """An oracle's answer: numbers for one point, arrays for a stack.
+
+    Attributes
+    ----------
+    value
+        The best estimate.
+    lower, upper
+        Bounds on the true value, recomputed from the solver's answer and valid up to rounding.
+    point
+        Where the value is reached, in the region's coordinates; NaN if nowhere.
+    exact
+        Whether the bounds agree to 1e-5 of the value.
+    solver
+        The solver that was in charge.
+    route
+        How the answer was found, such as ``"model"`` or ``"vertex enumeration"``.
+    """
+
+    value: Any
+    lower: Any
+    upper: Any
+    point: Array
+    exact: Any
+    solver: str
+    route: str
+
+    def _first(self) -> Self:
+        def take(value: Any) -> Any:
+            if not isinstance(value, np.ndarray):
+                return value
+            return value[0] if value.ndim > 1 else value[0].item()
+
+        return type(self)(*(take(getattr(self, field.name)) for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperplane(Answer):
+    """An ``Answer`` with the hyperplane ``normal·x = offset``.
+
+    The region lies where ``normal·x ≤ offset``. The normal is scaled so that ``normal·center -
+    offset`` is the distance in standard deviations. Both are zero for a point inside.
+    """
+
+    normal: Array
+    offset: Any
+
+
+def closed(lower: Array, upper: Array, tolerance: float = EXACT) -> Array:
+    """Say where two bounds agree."""
+    with np.errstate(invalid="ignore"):
+        return (lower >= upper) | (upper - lower < tolerance * np.abs(lower))

@@ -1,0 +1,164 @@
+"""The convex subproblems, against answers that are known by construction."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from geometry import KINDS, check, shape
+from hypothesis import given
+from hypothesis import strategies as st
+
+import feasopt as fo
+from feasopt import oracles
+from feasopt_solvers.backends.scipy import Scipy
+
+DISTANCES = {2: oracles.separating_hyperplane, np.inf: oracles.touching_rectangle}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_distances(solver, kind):
+    largest = 20 if kind not in ("kinked", "mixed") or solver == "auto" else 6
+    for m, spread, distance in [(1, 0, 0.7), (3, 13, 1e-5), (4, 13, 30), (largest, 13, 1e-5)]:
+        rng = np.random.default_rng(m)
+        made = shape(kind, m, rng, spread)
+        for order, oracle in DISTANCES.items():
+            center, sigma = made.outside(rng, distance, order)
+            found = oracle(made.region, center, sigma, solver=solver)
+            check(found, distance)
+            assert found.exact and found.solver == solver
+            assert np.linalg.norm((found.point - center) / sigma, order) == pytest.approx(
+                distance, rel=1e-4
+            )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rectangle_tests_and_minimum(solver, kind):
+    rng = np.random.default_rng(1)
+    made = shape(kind, 3, rng, spread=13)
+    center, sigma = made.outside(rng, 1.0, np.inf)
+    t = [0.999, 1.001]
+    meets = oracles.rectangle_intersects(made.region, [center] * 2, sigma, t, solver=solver)
+    assert list(meets.value) == list(meets.lower) == list(meets.upper) == [False, True]
+    lowest = oracles.min_over_rectangle(made.region, [center] * 2, sigma, t, solver=solver)
+    assert lowest.lower[0] > 0 > lowest.upper[1]
+    np.testing.assert_allclose(
+        lowest.lower, lowest.upper, atol=1e-5 * abs(lowest.value).max() * 100
+    )
+
+
+def test_minimum_against_closed_forms(solver):
+    rng = np.random.default_rng(2)
+    for m in (1, 4, 20):
+        for center in (rng.normal(size=m) * 3, rng.uniform(-0.1, 0.1, m)):
+            sigma = rng.uniform(0.3, 1, m)
+            gap = np.maximum(abs(center) - sigma, 0)
+            for region, truth in [
+                (fo.Ball(np.zeros(m), 1), np.linalg.norm(gap) - 1),
+                (fo.Quadratic(2 * np.eye(m), np.zeros(m), 1), gap @ gap - 1),
+                (fo.Box(-np.ones(m), np.ones(m)), gap.max() - 1),
+                (fo.Convex(lambda x: abs(x).sum() - 1, m, np.sign), gap.sum() - 1),
+            ]:
+                check(oracles.min_over_rectangle(region, center, sigma, 1, solver=solver), truth)
+
+
+def test_minimum_when_rows_differ_in_units(solver):
+    region = fo.Box(upper=[1e7, 1e-6])
+    found = oracles.min_over_rectangle(region, [1.5e7, 3e-6], [1e7, 1e-6], 1, solver=solver)
+    check(found, 1e-6)
+
+
+def test_hyperplane_separates_and_matches_the_covariance_formula(solver):
+    cov, a = np.array([[4, 1.5], [1.5, 1]]), np.array([1.0, -3.0])
+    found = oracles.separating_hyperplane(fo.Polyhedron([a], [1]), [9, 1], cov=cov, solver=solver)
+    check(found, 5 / np.sqrt(a @ cov @ a))
+    np.testing.assert_allclose(found.normal, a / np.sqrt(a @ cov @ a))
+    assert found.normal @ [9, 1] - found.offset == pytest.approx(found.value)
+
+
+@pytest.mark.parametrize(
+    "name", ["auto", *sorted({"scipy", "pyomo:scip"} & {*fo.solvers.available()})]
+)
+def test_the_printed_nlp_equals_the_qp(name):
+    for m in (1, 3, 8):
+        rng = np.random.default_rng(m)
+        made = shape("polyhedron", m, rng, 13)
+        center, sigma = made.outside(rng, 1e-3, 2)
+        found = oracles.separating_hyperplane(made.region, center, sigma, solver=name, form="nlp")
+        check(found, 1e-3)
+
+
+def test_a_conic_solver_refuses_the_nlp():
+    with pytest.raises(fo.SolverError, match="Solvers that can: 'scipy'"):
+        oracles.separating_hyperplane(fo.Box(upper=[0]), [1], 1, solver="scs", form="nlp")
+
+
+@pytest.mark.parametrize(
+    "region",
+    [fo.Box([-1, -1], [1, 1]), fo.Ball([0, 0], 1), fo.Convex(lambda x: x @ x - 1, 2)],
+)
+def test_outputs_that_never_vary(solver, region):
+    # A numerical subgradient cannot prove that a slope is exactly zero.
+    far = 1e5 if isinstance(region, fo.Convex) else np.inf
+    for oracle in DISTANCES.values():
+        found = oracle(
+            region,
+            [[3, 0], [3, 2], [3, 0], [0, 0]],
+            [[1, 0], [1, 0], [0, 0], [0, 0]],
+            solver=solver,
+        )
+        np.testing.assert_allclose(found.lower[[0, 2, 3]], [2, np.inf, 0], rtol=1e-5)
+        assert found.lower[1] >= far and found.upper[1] == np.inf
+    line = oracles.separating_hyperplane(region, [3, -3], cov=np.ones((2, 2)), solver=solver)
+    assert line.lower >= far
+
+
+@pytest.mark.parametrize("kind", ["polyhedron", "cap", "smooth"])
+def test_one_iteration_gives_safe_bounds_or_an_error(backend, kind):
+    rng = np.random.default_rng(3)
+    made, held = shape(kind, 5, rng), fo.solvers.get(backend, max_iterations=1)
+    for order, oracle in DISTANCES.items():
+        try:
+            found = oracle(made.region, *made.outside(rng, 2, order), solver=held)
+        except fo.SolverError as error:
+            assert "Raise its limits" in str(error)
+        else:
+            check(found, 2, rel=1e-5 if found.exact else np.inf)
+
+
+def test_a_solver_that_lies_is_not_believed():
+    class Liar(Scipy):
+        def build(self, program):
+            found = super().build(program)()
+            return lambda: replace(found, x=found.x * 3, duals=np.ones(len(program.b)))
+
+    found = oracles.touching_rectangle(fo.Box(upper=[0, 0]), [2, 1], 1, solver=Liar())
+    assert found.lower <= 2 <= found.upper and not found.exact
+
+
+@given(st.sampled_from(KINDS[:6]), st.integers(1, 7), st.integers(0, 10**6), st.booleans())
+def test_fast_paths_equal_the_explicit_model(kind, m, seed, correlated):
+    rng = np.random.default_rng(seed)
+    made = shape(kind, m, rng, spread=6)
+    centers = made.point + made.units * rng.normal(size=(6, m)) * 3
+    L = (rng.normal(size=(m, m)) * 0.3 + np.eye(m)) * made.units[:, None]
+    spread = {"cov": L @ L.T} if correlated else {"sigma": made.units * rng.uniform(0.1, 2, (6, m))}
+    for oracle in (*DISTANCES.values(), oracles.min_over_rectangle):
+        fast = oracle(made.region, centers, **spread)
+        model = oracle(made.region, centers, **spread, solver="cvxpy:clarabel")
+        np.testing.assert_allclose(fast.value, model.value, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"center": [1, 2, 3], "sigma": 1}, "has 2 output"),
+        ({"center": [1, np.nan], "sigma": 1}, "NaN"),
+        ({"center": [1, 2], "sigma": [1, -1]}, "negative"),
+        ({"center": [1, 2], "sigma": [1, 1, 1]}, "sigma has shape"),
+        ({"center": [1, 2]}, "either sigma"),
+        ({"center": [1, 2], "cov": [[1, 2], [2, 1]]}, "not a covariance"),
+    ],
+)
+def test_bad_arguments(solver, arguments, message):
+    with pytest.raises(fo.InputError, match=message):
+        oracles.separating_hyperplane(fo.Ball([0, 0], 1), **arguments, solver=solver)

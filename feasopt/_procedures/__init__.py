@@ -1,0 +1,1 @@
+"""Procedures say which systems are decided, and how many replications to run next."""

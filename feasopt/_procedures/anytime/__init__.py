@@ -1,0 +1,1 @@
+"""Our default procedure: anytime-valid tests on any convex region."""

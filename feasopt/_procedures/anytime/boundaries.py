@@ -1,0 +1,90 @@
+"""How large a t or Hotelling statistic must be, however often it has been looked at."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from feasopt_solvers.program import Array
+
+# The standardised effect has prior N(0, g), with g drawn from these by these weights.
+EFFECTS = np.array([300.0, 1.0, 0.03, 1e-3, 3e-5])
+WEIGHTS = np.array([0.04, 0.4, 0.3, 0.2, 0.1]) / 1.04
+# Looks fall on these counts, 1.5% apart, so that each boundary is solved at few of them.
+LOOKS = np.unique(np.ceil(1.015 ** np.arange(2_880)).astype(np.int64))
+
+Boundary = Callable[[Array], Array]
+
+
+def log_ratio(t: Array, n: Array, m: int | None) -> Array:
+    """Return the log mixture likelihood ratio of T = t in m dimensions; one-sided if m is None."""
+    t, n = np.asarray(t, float)[..., None], np.asarray(n, float)[..., None]
+    a, u = 1 + n * EFFECTS, t**2 / (n - 1)
+    each = -(m or 1) / 2 * np.log(a) + n / 2 * (np.log1p(u) - np.log1p(u / a))
+    if m is None:
+        each += np.log(2 * scipy.special.stdtr(n, t * np.sqrt(n * (a - 1) / (a * (n - 1) + t**2))))
+    top = each.max(axis=-1)
+    return top + np.log(np.exp(each - top[..., None]) @ WEIGHTS)
+
+
+@lru_cache(maxsize=64)
+def sequential(beta: float, m: int | None) -> Boundary:
+    """Return c(n), where the ratio reaches 1/β. It is infinite while no statistic could."""
+    known = [np.zeros(0, dtype=np.int64), np.zeros(0)]
+
+    def solve(n: Array) -> Array:
+        low, high, enough = np.full(len(n), 1e-3), np.full(len(n), 1e9), np.maximum(n, 2)
+        possible = (n > (m or 1)) & (log_ratio(high, enough, m) >= -np.log(beta))
+        for _ in range(34):
+            middle = np.sqrt(low * high)
+            above = log_ratio(middle, enough, m) >= -np.log(beta)
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return np.where(possible, high, np.inf)
+
+    def boundary(n: Array) -> Array:
+        counts, values = known
+        place = np.searchsorted(counts, n)
+        if place.max(initial=0) < len(counts) and (counts[place] == n).all():
+            return values[place]
+        new = np.setdiff1d(
+            np.union1d(n, LOOKS[: np.searchsorted(LOOKS, 8 * n.max(initial=1))]), counts
+        )
+        order = np.argsort(both := np.concatenate([counts, new]))
+        known[:] = counts, values = both[order], np.concatenate([values, solve(new)])[order]
+        return values[np.searchsorted(counts, n)]
+
+    return boundary
+
+
+def fixed(beta: float, m: int | None) -> Boundary:
+    """Return the t or Hotelling quantile, for data that are looked at once."""
+
+    def boundary(n: Array) -> Array:
+        d = m or 1
+        freedom = np.maximum(n - d, 1)
+        if m is None:
+            quantile = -scipy.special.stdtrit(freedom, beta)
+        else:
+            quantile = np.sqrt(
+                (n - 1) * (1 / scipy.special.betaincinv(freedom / 2, d / 2, beta) - 1)
+            )
+        return np.where(n > d, quantile, np.inf)
+
+    return boundary
+
+
+def raised(c: Array, skewness: Array, n: Array) -> Array:
+    """Raise a boundary on the side where skewness makes the t statistic's tail heavier.
+
+    The Cornish–Fisher term is γ(2c² + 1)/(6√n). A sample that has missed its long tail also
+    understates γ, and that is just when the test errs, so the term grows faster than γ̂ does.
+    """
+    gamma = np.maximum(skewness, 0.0)
+    tame = np.minimum(c, 8.0)
+    return c + gamma * (A + B * gamma) * (2 * tame**2 + 1) / (6 * np.sqrt(n))
+
+
+A, B = 1.0, 0.0

@@ -1,0 +1,102 @@
+"""The procedure: when to look, and where to spend a budget."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures.anytime import boundaries
+from feasopt._procedures.anytime.evidence import Evidence, Progress
+from feasopt._procedures.anytime.notes import caveats
+from feasopt._procedures.batur_kim import SCOPES
+from feasopt._procedures.protocol import Run, Steps, percent
+from feasopt._regions import checks
+from feasopt._regions.region import Tolerance
+from feasopt_solvers.program import Array
+
+# The next look comes when a verdict could first be due, given this many standard errors of luck.
+LUCK = 1.5
+_LOOKED_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Anytime:
+    """Sample until a test that is valid at every sample size settles each system.
+
+    It takes any convex region and needs no variances. See the manual's page on it for the
+    proof, and for which parts are exact and which are guards.
+
+    Parameters
+    ----------
+    tolerance
+        How far past a limit a verdict may be wrong, in each constraint's own units: a number, a
+        sequence or a mapping. With none, a mean on the boundary ends undecided.
+    n0
+        The first stage. The guards against skewed outputs rely on about 20.
+    scope
+        ``"all"`` holds the confidence for all verdicts together, ``"each"`` for each.
+    bounds
+        ``(low, high)`` that outputs never leave: one pair, a pair or None for each output, or a
+        mapping by name. Constraints on such outputs get tests that hold for any distribution.
+    """
+
+    tolerance: Tolerance = 0
+    n0: int = 20
+    scope: str = "all"
+    bounds: Any = None
+
+    def __post_init__(self) -> None:
+        checks.whole("n0", self.n0, 2)
+        checks.choice("scope", self.scope, SCOPES)
+
+    def steps(self, run: Run) -> Steps:
+        evidence = self._evidence(run, boundaries.sequential)
+        wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
+        sampled = run.systems
+        yield run.first_stage(int(self.n0))
+        while True:
+            for first in range(0, len(sampled), _LOOKED_AT_ONCE):
+                some = sampled[first : first + _LOOKED_AT_ONCE]
+                progress, n = evidence.look(some), run.n[some]
+                wait[some] = _until_next_look(progress, n)
+                if run.budget is not None:
+                    need[some] = np.maximum(likely_need(progress, n, luck=0.5), wait[some])
+            if not len(sampled := run.live):
+                return
+            if need[sampled].sum() > run.remaining / 2:
+                sampled = sampled[np.argsort(need[sampled], kind="stable")]
+                sampled = sampled[: max(1, (np.cumsum(need[sampled]) <= run.remaining / 2).sum())]
+            yield sampled, wait[sampled]
+
+    def guarantee(self, run: Run) -> str:
+        whom = "no verdict is" if self.scope == "all" else "a given system's verdict is not"
+        by = " by the tolerance or more" if run.region._tolerances(self.tolerance).any() else ""
+        return (
+            f"With probability at least {percent(run.confidence)}, {whom} wrong{by}: exactly so "
+            "for normal outputs or declared bounds, and approximately otherwise."
+        )
+
+    def _evidence(self, run: Run, boundary: Any) -> Evidence:
+        beta = (1 - run.confidence) / (len(run.n) if self.scope == "all" else 1)
+        evidence = Evidence(run, self.tolerance, beta, self.bounds, boundary)
+        run._explainers.append(lambda: caveats(evidence))
+        return evidence
+
+
+def likely_need(progress: Progress, n: Array, luck: float) -> Array:
+    """Return the further replications to the nearer verdict, if the statistics grow as √n."""
+    z = np.clip(progress.z + luck, 1e-3, 1e6)
+    return n * ((np.minimum(progress.c, 1e3) / z).min(axis=0) ** 2 - 1)
+
+
+def _until_next_look(progress: Progress, n: Array) -> Array:
+    """Solve for the steps d in which drift and luck, ``d·z/n + LUCK·√(d/n)``, close the gap."""
+    gap = np.clip(progress.c - progress.z, 0.0, 1e3)
+    root = 2 * gap / (LUCK + np.sqrt(LUCK**2 + 4 * np.clip(progress.z, 0.0, 1e3) * gap))
+    # The boundaries themselves fall fast at first, so early steps are short.
+    growth = np.minimum(root.min(axis=0) ** 2, np.minimum(n / 40, 0.5))
+    looks = boundaries.LOOKS
+    due = looks[np.searchsorted(looks, (n * (1 + growth)).astype(np.int64), side="right") - 1]
+    return np.where(due > n, due, looks[np.searchsorted(looks, n, side="right")]) - n

@@ -1,0 +1,71 @@
+"""Running means and covariances of all systems, in memory that replications do not add to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from feasopt_solvers.program import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """New replications: ``counts[i]`` consecutive ``rows`` (N, m) for each of ``systems``."""
+
+    systems: Array
+    counts: Array
+    rows: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        """The first row of each system."""
+        return np.cumsum(self.counts) - self.counts
+
+    def _repeat(self, values: Array) -> Array:
+        """Turn one column for each system into one for each row."""
+        return np.repeat(values, self.counts, axis=-1)
+
+    def _sum(self, values: Array) -> Array:
+        """Turn one column for each row into their sum for each system."""
+        if len(self.rows) == len(self.systems):
+            return values
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+
+class Moments:
+    """Each system's count, mean and sums of centred products."""
+
+    def __init__(self, count: int, dim: int) -> None:
+        self.n = np.zeros(count, dtype=np.int64)
+        self.mean = np.zeros((count, dim))
+        self.pairs = np.triu_indices(dim)
+        self.products = np.zeros((count, len(self.pairs[0])))
+        self.place = np.zeros((dim, dim), dtype=int)
+        self.place[self.pairs] = self.place.T[self.pairs] = np.arange(len(self.pairs[0]))
+
+    def add(self, batch: Batch) -> None:
+        """Sum about the mean so far, or the first row, so that a constant has no variance at all."""
+        systems, before = batch.systems, self.n[batch.systems]
+        about = self.mean.take(systems, axis=0)
+        if not before.all():
+            about[before == 0] = batch.rows[batch.starts[before == 0]]
+        d = np.ascontiguousarray(batch.rows.T) - batch._repeat(np.ascontiguousarray(about.T))
+        n, total = before + batch.counts, batch._sum(d)
+        shift = total / n
+        new = [batch._sum(d[i] * d[i:]) - total[i] * shift[i:] for i in range(len(d))]
+        products = self.products.take(systems, axis=0) + np.concatenate(new).T
+        self.products[systems], self.mean[systems], self.n[systems] = products, about + shift.T, n
+
+    def variance(self, systems: Array) -> Array:
+        squares = self.products[systems[:, None], np.diagonal(self.place)]
+        return np.maximum(squares, 0.0) / self._freedom(systems)[:, None]
+
+    def covariance(self, systems: Array) -> Array:
+        scaled = self.products.take(systems, axis=0) / self._freedom(systems)[:, None]
+        return scaled[:, self.place]
+
+    def _freedom(self, systems: Array) -> Array:
+        n = self.n[systems]
+        return np.where(n > 1, n - 1.0, np.nan)

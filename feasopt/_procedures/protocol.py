@@ -1,0 +1,147 @@
+"""What a procedure is, and what it may know and do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from feasopt._procedures.moments import Batch, Moments
+from feasopt._regions.region import Region
+from feasopt.oracles._solver import Solver
+from feasopt_solvers.errors import InputError
+from feasopt_solvers.program import Array
+
+UNDECIDED, FEASIBLE, INFEASIBLE = 0, 1, 2
+
+# A request is (systems, counts). Fully sequential procedures add a third part: a function that
+# is shown the next rows, (s, depth, m), and says how many each system takes. The depth is one
+# unless looking ahead is free, so no simulator runs for nothing.
+Request = tuple[Any, ...]
+Steps = Iterator[Request]
+
+
+@runtime_checkable
+class Method(Protocol):
+    """A procedure. Any object with these two methods can be passed as ``method=``."""
+
+    def steps(self, run: Run) -> Iterator[tuple[Any, ...]]:
+        """Yield ``(systems, counts)`` to have replications run, and call ``run.decide``.
+
+        ``systems`` are distinct positions, and ``counts`` is one number or one for each. When
+        the generator resumes, ``run`` holds the new statistics. A request is cut to the caps,
+        the earlier systems first, and the run ends when nothing of one is left.
+        """
+
+    def guarantee(self, run: Run) -> str:
+        """Say in one sentence what the verdicts can be relied on for."""
+
+
+class Run:
+    """A procedure's view of one run. Systems are given by position.
+
+    Attributes
+    ----------
+    region, confidence, budget, max_per_system
+        As given to ``classify``.
+    solver
+        To pass as ``solver=`` to the oracles and rules.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[Any],
+        region: Region,
+        confidence: float,
+        budget: int | None,
+        max_per_system: int,
+        solver: Solver,
+    ) -> None:
+        self.region, self.confidence, self.solver = region, confidence, solver
+        self.budget, self.max_per_system = budget, max_per_system
+        self._names, self._moments = names, Moments(len(names), region.dim)
+        self._verdicts = np.zeros(len(names), dtype=np.int8)
+        self._leanings = np.zeros(len(names), dtype=np.int8)
+        self._spent = 0
+        self._watchers: list[Callable[[Batch], None]] = []
+        self._explainers: list[Callable[[], Iterable[str]]] = []
+
+    @property
+    def systems(self) -> Array:
+        """Every system."""
+        return np.arange(len(self._names))
+
+    @property
+    def live(self) -> Array:
+        """The systems that are undecided and below ``max_per_system``."""
+        return np.flatnonzero((self._verdicts == UNDECIDED) & (self.n < self.max_per_system))
+
+    @property
+    def n(self) -> Array:
+        """Each system's number of replications so far."""
+        return self._moments.n
+
+    @property
+    def remaining(self) -> float:
+        """What is left of the budget; infinite without one."""
+        return np.inf if self.budget is None else self.budget - self._spent
+
+    def mean(self, systems: Array) -> Array:
+        """Return the sample means, (s, m)."""
+        return self._moments.mean.take(systems, axis=0)
+
+    def std(self, systems: Array) -> Array:
+        """Return the sample standard deviations, (s, m)."""
+        return np.sqrt(self._moments.variance(np.asarray(systems)))
+
+    def cov(self, systems: Array) -> Array:
+        """Return the sample covariances, (s, m, m)."""
+        return self._moments.covariance(np.asarray(systems))
+
+    def first_stage(self, n0: int) -> Request:
+        """Return the request for ``n0`` replications of each system, if the caps allow it."""
+        if n0 > self.max_per_system:
+            raise InputError(
+                f"max_per_system={self.max_per_system} is below the first stage of {n0}. "
+                "Raise it, or lower n0."
+            )
+        if (needed := n0 * len(self.n)) > self.remaining:
+            raise InputError(
+                f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
+                f"{len(self.n):,} systems = {needed:,}. Raise the budget, or lower n0."
+            )
+        return self.systems, n0
+
+    def decide(self, systems: Array, feasible: ArrayLike) -> None:
+        """Give verdicts: feasible where true, infeasible where false."""
+        self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
+
+    def watch(self, watcher: Callable[[Batch], None]) -> None:
+        """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
+        self._watchers.append(watcher)
+
+    def _require_budget(self, method: object) -> int:
+        if self.budget is None:
+            raise InputError(
+                f"{type(method).__name__} has no stopping rule of its own, so it needs "
+                "budget= (--budget)."
+            )
+        return self.budget
+
+    def _absorb(self, batch: Batch) -> None:
+        self._moments.add(batch)
+        self._spent += len(batch.rows)
+        for watcher in self._watchers:
+            watcher(batch)
+
+    def _listing(self, systems: Array) -> str:
+        """Name a few systems, for a note."""
+        shown = ", ".join(repr(self._names[i]) for i in systems[:3])
+        plural, more = "s" * (len(systems) > 1), ", …" * (len(systems) > 3)
+        return f"{len(systems):,} system{plural} ({shown}{more})"
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:.10g}%"

@@ -1,0 +1,66 @@
+"""The sampling covariance that a procedure works with: known or estimated."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures.protocol import UNDECIDED, Run
+from feasopt._regions import checks
+from feasopt._regions.frame import frame_around, principal_axes
+from feasopt_solvers.errors import InputError
+from feasopt_solvers.program import Array
+
+
+class Spread:
+    """Gives axes T with ``T Tᵀ`` the covariance of one replication.
+
+    ``cov`` is a matrix, ``"estimated"``, ``"diagonal"`` (estimate the variances only), or None
+    for the procedure's own choice between those two.
+    """
+
+    def __init__(self, run: Run, sigma: Any, cov: Any, *, default: str) -> None:
+        self.run, self.known, self.kind = run, None, default
+        if isinstance(cov, str):
+            self.kind = checks.choice("cov", cov, ("estimated", "diagonal"))
+            if sigma is not None:
+                raise InputError(f"cov={cov!r} estimates the variances, so leave sigma out.")
+        elif sigma is not None or cov is not None:
+            shape = np.broadcast_to(0.0, (len(run.n), run.region.dim))
+            sigma = checks.by_name("sigma", sigma, run.region.names)
+            self.known = frame_around(shape, sigma, cov).axes
+        if self.known is None:
+            run._explainers.append(self._constants)
+
+    def check_first_stage(self, n0: int) -> None:
+        if self.known is None and n0 < 2:
+            raise InputError(
+                "Estimating variances takes n0 of at least 2. Raise n0, or give sigma."
+            )
+
+    def axes(self, systems: Array) -> Array:
+        if self.known is not None:
+            return self.known[systems]
+        m = self.run.region.dim
+        if self.kind == "diagonal" or m == 1:
+            return self.run.std(systems)
+        # Shrinking the correlations keeps the estimate positive definite even when n ≤ m.
+        weight = (m / (m + self.run.n[systems] - 1.0))[:, None, None] ** 2
+        return principal_axes(self.run.cov(systems) * (1 - weight * (1 - np.eye(m))))
+
+    def _constants(self) -> Iterator[str]:
+        return constants_note(self.run)
+
+
+def constants_note(run: Run, guarded: Array | bool = False) -> Iterator[str]:
+    """Tell of verdicts that took an output's lack of variation at face value."""
+    still = (run._moments.variance(run.systems) == 0) & run.region._body.uses.any(axis=0)
+    found = np.flatnonzero((still & np.logical_not(guarded)).any(axis=1))
+    if len(found := found[run._verdicts[found] != UNDECIDED]):
+        yield (
+            f"In {run._listing(found)} an output never varied and was taken as deterministic. "
+            "If it can change rarely, that verdict is not covered: raise n0, or use "
+            "Anytime with declared bounds."
+        )

@@ -1,0 +1,1 @@
+"""Running owns random streams, budget, workers, the store and progress, for all procedures."""

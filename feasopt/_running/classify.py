@@ -1,0 +1,132 @@
+"""Classify systems by simulating them."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures.protocol import Method
+from feasopt._regions import checks
+from feasopt._regions.region import Region
+from feasopt._running import outputs, streams
+from feasopt._running.driver import Driver
+from feasopt._running.progress import Progress
+from feasopt._running.result import Result
+from feasopt._running.study import DEFAULT
+from feasopt._running.systems import Batched, Normal, Systems, unpack
+from feasopt._running.workers import workers_for
+from feasopt.oracles._solver import SolverLike
+from feasopt_solvers.errors import FeasoptError, InputError, unknown
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. ``result`` holds what was known by then."""
+
+    result: Result
+
+
+def classify(
+    systems: Systems,
+    region: Region,
+    method: Method = DEFAULT,
+    *,
+    confidence: float = 0.95,
+    budget: int | None = None,
+    max_per_system: int = 100_000,
+    solver: SolverLike = "auto",
+    rng: Any = None,
+    workers: int = 1,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Decide which systems have their mean in the region.
+
+    Parameters
+    ----------
+    systems
+        A dict or a list of functions ``f(rng)`` or ``Batched`` systems, or one ``Normal``. A
+        function runs one replication, and returns a number, a sequence, or outputs by name.
+    method
+        The procedure. ``result.guarantee`` says what ``confidence`` means for it.
+    budget, max_per_system
+        Hard caps on the replications used, in all and for one system.
+    solver
+        Solves the geometric subproblems: ``"auto"``, a name, or a back end.
+    rng
+        The seed. Replication j of a system depends only on it, j and the system's name.
+    workers, executor
+        Simulate in this many processes (-1 for every core), or on a
+        ``concurrent.futures.Executor`` or Dask client. The result is the same.
+    store
+        An SQLite file that keeps every replication, to resume from and to reuse.
+    progress
+        Whether to show a bar. By default, on long runs in a terminal or notebook.
+
+    Raises
+    ------
+    InputError
+        Before any replication, if the arguments cannot work.
+    SimulationError, Interrupted
+        If a system fails, or on Ctrl-C. Their ``result`` is the partial result.
+
+    Examples
+    --------
+    >>> import feasopt as fo
+    >>> systems = {mean: lambda rng, mean=mean: rng.normal(mean) for mean in (1, 3)}
+    >>> classify(systems, fo.Box(upper=[2]), rng=1).verdicts.tolist()
+    ['feasible', 'infeasible']
+    """
+    pool = workers_for(workers, executor)
+    study = Driver(
+        systems,
+        region,
+        method,
+        confidence=confidence,
+        budget=budget,
+        max_per_system=max_per_system,
+        solver=solver,
+        rng=rng,
+        store=store,
+    )
+    bar = Progress(progress, budget, "replications")
+    try:
+        with study:
+            study.drive(pool, bar)
+    except FeasoptError as error:
+        error.result = study.result()
+        raise
+    except KeyboardInterrupt:
+        stopped = Interrupted("The partial result is this exception's .result.")
+        stopped.result = study.result()
+        raise stopped from None
+    finally:
+        bar.close()
+        if pool is not None:
+            pool.close()
+    return study.result()
+
+
+def replicate(systems: Systems, name: Any, replication: int, *, rng: int) -> Any:
+    """Run one replication alone, as ``classify`` would with that seed, and return its outputs.
+
+    Replications are numbered from 0. The simulator's own exceptions pass straight through.
+    """
+    names, listed = unpack(systems)
+    labels = [streams.label(each) for each in names]
+    if streams.label(name) not in labels:
+        raise InputError(unknown("system", name, labels))
+    i, j = labels.index(streams.label(name)), checks.whole("replication", replication, 0)
+    seed = streams.seed_of(rng)
+    if isinstance(listed, Normal):
+        return listed._draw(listed._keys(seed), *np.array([[i], [j], [1]]))[0]
+    if not isinstance(listed[i], Batched):
+        return listed[i](streams.generator(seed, streams.key_of(name), j))
+    first, end = streams.block_around(j)
+    block = listed[i].f(streams.generator(seed, streams.key_of(name), first), end - first)
+    try:
+        return outputs.records_of(outputs.as_block(block, end - first))[j - first]
+    except outputs.BadOutput:
+        return block

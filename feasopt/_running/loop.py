@@ -1,0 +1,79 @@
+"""The one run loop: it holds a procedure to the caps, and feeds it replications in parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures.moments import Batch
+from feasopt._procedures.protocol import Method, Run
+from feasopt_solvers.errors import InputError
+from feasopt_solvers.program import Array
+
+# Numbers held at once. Parts depend on the request alone, so sums are always taken in one order.
+_PART = 2**16
+
+
+class Loop:
+    """``part`` is the (systems, counts) that ``absorb`` expects next; None once the run is over.
+
+    ``targets`` is the count that each system will have when the whole request has been met.
+    ``lookahead`` says how many rows past these counts can be had for nothing.
+    """
+
+    def __init__(self, run: Run, method: Method, lookahead: Callable[[Array], int] | None) -> None:
+        self.run, self.lookahead = run, lookahead
+        self.targets = np.zeros(len(run.n), dtype=np.int64)
+        self.finished = False
+        self.part: tuple[Array, Array] | None = None
+        self._steps, self._walk = iter(method.steps(run)), None
+        self._parts: Iterator[tuple[Array, Array]] = iter(())
+        self._advance()
+
+    def absorb(self, rows: Array) -> None:
+        assert self.part is not None
+        (systems, counts), self.part = self.part, None
+        if self._walk is not None:
+            depth = counts[0]
+            counts = self._walk(systems, rows.reshape(len(systems), depth, -1))
+            if depth > 1:
+                rows = rows[(np.arange(depth) < counts[:, None]).ravel()]
+        self.run._absorb(Batch(systems, counts, rows))
+        self._advance()
+
+    def _advance(self) -> None:
+        self.part = next(self._parts, None)
+        if self.part is None and (request := next(self._steps, None)) is not None:
+            self._parts = _split(*self._capped(*request), max(1, _PART // self.run.region.dim))
+            self.part = next(self._parts, None)
+        self.finished = self.part is None
+
+    def _capped(self, systems: Any, counts: Any, walk: Any = None) -> tuple[Array, Array]:
+        run, systems = self.run, np.atleast_1d(systems)
+        if systems.dtype == bool:
+            systems = np.flatnonzero(systems)
+        systems, self._walk = systems.astype(np.int64, copy=False), walk
+        if (np.diff(systems) <= 0).any() and len(np.unique(systems)) < len(systems):
+            raise InputError("A method asked for the same system twice in one request.")
+        room = run.max_per_system - run.n[systems]
+        if walk is not None and self.lookahead is not None:
+            limits = (room.min(), run.remaining // len(systems) if run.budget else np.inf)
+            counts = max(1, min(self.lookahead(run.n[systems]), _PART // run.region.dim, *limits))
+        counts = np.clip(np.ceil(counts), 0, room).astype(np.int64)
+        if counts.sum() > run.remaining:
+            counts = np.diff(np.minimum(np.cumsum(counts), int(run.remaining)), prepend=0)
+        self.targets[systems] = run.n[systems] + counts
+        return (systems, counts) if counts.all() else (systems[counts > 0], counts[counts > 0])
+
+
+def _split(systems: Array, counts: Array, size: int) -> Iterator[tuple[Array, Array]]:
+    while len(systems):
+        now = np.minimum(counts, size)
+        ends, first = np.cumsum(now), 0
+        while first < len(systems):
+            last = int(np.searchsorted(ends, ends[first] - now[first] + size, side="right"))
+            yield systems[first:last], now[first:last]
+            first = last
+        systems, counts = systems[counts > size], counts[counts > size] - size

@@ -1,0 +1,276 @@
+"""A run turned inside out, for simulators that feasopt cannot call."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from feasopt._procedures.anytime.method import Anytime
+from feasopt._procedures.moments import Batch
+from feasopt._procedures.protocol import Method, Run
+from feasopt._regions import checks
+from feasopt._regions.region import Region, body_of
+from feasopt._running import outputs, streams
+from feasopt._running.inbox import Inbox, consecutive
+from feasopt._running.loop import Loop
+from feasopt._running.result import Result, summarise
+from feasopt._running.store import Store
+from feasopt._running.systems import checked_names
+from feasopt.oracles._solver import SolverLike, resolve
+from feasopt_solvers.errors import InputError, SimulationError, unknown
+from feasopt_solvers.program import Array
+
+# The covariances of all systems are held in memory: this many numbers is 8 GB.
+MAX_COVARIANCES = 1_000_000_000
+DEFAULT = Anytime()
+
+
+def new_run(
+    names: Sequence[Any],
+    region: Region,
+    confidence: float,
+    budget: Any,
+    cap: Any,
+    solver: SolverLike,
+) -> Run:
+    """Check the settings that every way of running shares."""
+    m = body_of(region).dim
+    if len(names) * m * (m + 1) // 2 > MAX_COVARIANCES:
+        raise InputError(
+            f"{len(names):,} systems with {m} outputs would not fit in memory. "
+            "Classify them in groups, or limit fewer outputs."
+        )
+    return Run(
+        names,
+        region,
+        checks.fraction("confidence", confidence, 0.95),
+        None if budget is None else checks.whole("budget", budget, 1),
+        checks.whole("max_per_system", cap, 1),
+        resolve(solver),
+    )
+
+
+class Study:
+    """Ask which replications are wanted, run them in any way, and tell the outputs.
+
+    The arguments are those of ``classify``, with the systems' names in place of the systems.
+    With a store, each ``tell`` is on disk when it returns, and a new ``Study`` on the same file
+    carries on. The file is locked until the study is done or closed.
+
+    Examples
+    --------
+    >>> import feasopt as fo
+    >>> study = Study(["low", "high"], fo.Box(upper=[0.5]), rng=1)
+    >>> rng = np.random.default_rng(1)
+    >>> while not study.done:
+    ...     for name, count in study.ask().items():
+    ...         study.tell(name, rng.normal(name == "high", 1, count))
+    >>> study.result().verdicts.tolist()
+    ['feasible', 'infeasible']
+    """
+
+    _lookahead: Callable[[Array], int] | None = None
+
+    def __init__(
+        self,
+        names: Sequence[Any],
+        region: Region,
+        method: Method = DEFAULT,
+        *,
+        confidence: float = 0.95,
+        budget: int | None = None,
+        max_per_system: int = 100_000,
+        solver: SolverLike = "auto",
+        rng: Any = None,
+        store: str | os.PathLike[str] | None = None,
+    ) -> None:
+        if isinstance(method, type) or not isinstance(method, Method):
+            raise InputError(
+                f"method must be like fo.Anytime(), with brackets; got {method!r:.80}."
+            )
+        self._names, self._method = checked_names(names), method
+        self._run = new_run(self._names, region, confidence, budget, max_per_system, solver)
+        self._loop = Loop(self._run, method, self._lookahead)
+        self._inbox, self._selector = Inbox(), outputs.Selector(region.names, region.dim)
+        self._simulated = np.zeros(len(self._names), dtype=np.int64)
+        self._seed = streams.seed_of(rng)
+        self._store = None if store is None else Store(store, self._seed, insist=rng is not None)
+        if self._store is not None:
+            self._seed = self._store.seed
+            try:
+                self._resume()
+            except BaseException:
+                self.close()
+                raise
+
+    @property
+    def done(self) -> bool:
+        """Whether the method has finished, or a cap has ended it."""
+        return self._loop.finished
+
+    def ask(self) -> dict[Any, int]:
+        """Return how many more replications each system needs before the method can go on."""
+        asked = () if self.done else np.flatnonzero(self._loop.targets > self._run.n)
+        counts = {i: sum(b - a for a, b in self._gaps(i, self._loop.targets[i])) for i in asked}
+        return {self._names[i]: int(count) for i, count in counts.items() if count}
+
+    def pending(self, name: Any) -> list[int]:
+        """Return the numbers, from 0, of the replications that are asked of one system."""
+        i = self._position(name)
+        gaps = () if self.done else self._gaps(i, self._loop.targets[i])
+        return [j for gap in gaps for j in range(*gap)]
+
+    def stream(self, name: Any, replication: int) -> np.random.Generator:
+        """Return the generator that ``classify`` would hand a function for that replication."""
+        key = streams.key_of(self._names[self._position(name)])
+        return streams.generator(self._seed, key, checks.whole("replication", replication, 0))
+
+    def tell(self, name: Any, rows: Any, replications: Sequence[int] | None = None) -> None:
+        """Hand in replications of one system: some, all, or more than were asked.
+
+        ``rows`` is an (n, m) array, a DataFrame, a mapping of arrays, a list of replications, or
+        one replication. They take the next free numbers. If they come back out of order, give
+        their ``replications``: letting quick runs go first would bias the mean.
+        """
+        i = self._position(name)
+        if self._store is not None and self._store.closed and not self.done:
+            raise InputError("This Study is closed. Make a new one on the same store.")
+        free = (j for gap in self._gaps(i, 2**62) for j in range(*gap))
+        numbers = np.array([next(free)] if replications is None else replications, ndmin=1)
+        try:
+            records = _told(rows, self._run.region.dim)
+            if replications is None:
+                numbers = np.array([numbers[0], *itertools.islice(free, len(records))])[
+                    : len(records)
+                ]
+            self._check_numbers(i, numbers, len(records))
+            selected = np.zeros((len(records), self._run.region.dim))
+            for k, record in enumerate(records):
+                selected[k] = self._select(i, numbers[k], record)
+        except outputs.BadOutput as problem:
+            raise self._bad(i, numbers[0], problem) from None
+        store = self._store
+        if store is not None and store.closed:
+            store = Store(store.path, self._seed, insist=True)
+        for run in consecutive(numbers):
+            if store is not None:
+                store.write(streams.label(name), int(numbers[run[0]]), [records[k] for k in run])
+        if store is not None:
+            store.commit() if store is self._store else store.close()
+        for run in consecutive(numbers):
+            self._receive(i, int(numbers[run[0]]), selected[run])
+        self._resume()
+
+    def result(self) -> Result:
+        """Return the result so far. Before the study is done, it is marked as partial."""
+        run = self._run
+        if not self.done and self._inbox.systems:
+            # Rows that wait for the rest of their round still count in the means.
+            run = copy.copy(run)
+            run._moments = copy.deepcopy(run._moments)
+            for i in self._inbox.systems:
+                target = self._loop.targets[i]
+                gaps = self._inbox.gaps(i, run.n[i], target)
+                if (end := gaps[0][0] if gaps else target) > run.n[i]:
+                    rows = np.concatenate(self._inbox.read(i, run.n[i], end))
+                    run._moments.add(Batch(np.array([i]), np.array([len(rows)]), rows))
+        simulated = np.maximum(self._simulated, run.n)
+        return summarise(run, self._method, self._selector.names, self._seed, simulated, self.done)
+
+    def close(self) -> None:
+        """Release the store. Leaving a ``with`` block does so too."""
+        if self._store is not None:
+            self._store.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {streams.label(name): i for i, name in enumerate(self._names)}
+
+    def _position(self, name: Any) -> int:
+        if streams.label(name) not in self._positions:
+            raise InputError(unknown("system", name, itertools.islice(self._positions, 10_000)))
+        return self._positions[streams.label(name)]
+
+    def _check_numbers(self, i: int, numbers: Array, count: int) -> None:
+        if numbers.shape != (count,) or (count and numbers.dtype.kind not in "iu"):
+            raise InputError(f"replications must be {count} whole number(s), one for each row.")
+        for j in numbers.tolist():
+            told = j < self._run.n[i] or not self._inbox.gaps(i, j, j + 1)
+            if told or len(np.unique(numbers)) < count:
+                raise InputError(f"A replication of {self._names[i]!r} (from {j}) was told twice.")
+
+    def _gaps(self, i: int, end: int) -> list[tuple[int, int]]:
+        """Return the ranges that a system lacks below ``end``, having looked in the store."""
+        gaps = self._inbox.gaps(i, int(self._run.n[i]), int(end))
+        if self._store is None or self._store.closed or not gaps:
+            return gaps
+        name = streams.label(self._names[i])
+        stored = [found for gap in gaps for found in self._store.read(name, *gap)]
+        if not stored:
+            return gaps
+        numbers = np.array([j for j, _ in stored])
+        rows = np.array([self._select(i, j, record, "Stored system") for j, record in stored])
+        for run in consecutive(numbers):
+            self._receive(i, int(numbers[run[0]]), rows[run])
+        return self._inbox.gaps(i, int(self._run.n[i]), int(end))
+
+    def _select(self, i: int, j: int, record: outputs.Record, who: str = "System") -> list[float]:
+        try:
+            return self._selector.row(record)
+        except outputs.BadOutput as problem:
+            raise self._bad(i, j, problem, who) from None
+
+    def _bad(self, i: int, j: int, problem: object, who: str = "System") -> SimulationError:
+        return SimulationError(f"{who} {self._names[i]!r}, replication {j}: {problem}.")
+
+    def _receive(self, i: int, first: int, rows: Array) -> None:
+        self._inbox.put(i, first, rows)
+        self._simulated[i] = max(self._simulated[i], first + len(rows))
+
+    def _wanted(self) -> list[tuple[int, int]]:
+        """Return each system of the loop's next part, with the count it must reach."""
+        systems, counts = self._loop.part or (np.zeros(0, int), 0)
+        return list(zip(systems.tolist(), (self._run.n[systems] + counts).tolist(), strict=True))
+
+    def _absorb(self) -> None:
+        wanted, n = self._wanted(), self._run.n
+        parts = [part for i, end in wanted for part in self._inbox.read(i, n[i], end)]
+        self._loop.absorb(np.concatenate(parts))
+        for i, _ in wanted:
+            self._inbox.discard(i, n[i])
+
+    def _resume(self) -> None:
+        """Go on for as long as the replications at hand allow."""
+        while self._loop.part is not None:
+            systems, counts = self._loop.part
+            ends = self._run.n[systems] + counts
+            # From the last: it is the likeliest to be missing, which keeps each tell cheap.
+            if any(self._gaps(i, end) for i, end in zip(systems[::-1], ends[::-1], strict=True)):
+                return
+            self._absorb()
+        self.close()
+
+
+def _told(rows: Any, dim: int) -> list[outputs.Record]:
+    """Tell one replication from many, and return them as records."""
+    if hasattr(rows, "items") and not hasattr(rows, "iloc"):
+        many = all(np.ndim(value) for value in rows.values())
+    elif hasattr(rows, "iloc"):
+        many = rows.ndim == 2 or not any(isinstance(key, str) for key in rows.index)
+    elif isinstance(rows, list | tuple) and not all(map(np.isscalar, rows)):
+        return [outputs.as_record(row) for row in rows]
+    else:
+        many = np.ndim(rows) > 1 or (np.ndim(rows) == 1 and (dim == 1 or not len(rows)))
+    return outputs.records_of(outputs.as_block(rows, None)) if many else [outputs.as_record(rows)]

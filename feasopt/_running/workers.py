@@ -1,0 +1,154 @@
+"""Processes of our own, or the user's executor, behind one face that outlives a killed worker."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+from feasopt._regions import checks
+from feasopt_solvers.errors import InputError, SimulationError
+
+RETRIES = 3
+MAX_WORKERS = 1_024
+
+
+@dataclass(eq=False)
+class Task:
+    """A call to make; how to name it, and how to cut it up, if it kills its worker."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    describe: Callable[[], str]
+    split: Callable[[], list[Task]] | None = None
+    deaths: int = 0
+
+
+def workers_for(count: int, executor: Any) -> Workers | None:
+    """Check the user's choice. None means that the work is done in this process."""
+    count = os.cpu_count() or 1 if count == -1 else checks.whole("workers", count, 1)
+    if count > MAX_WORKERS:
+        raise InputError(f"workers={count} is above the limit of {MAX_WORKERS}. Use an executor.")
+    if executor is not None and count > 1:
+        raise InputError("Give workers or executor, not both: an executor has its own size.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures.Executor or a Dask client.")
+    return None if executor is None and count == 1 else Workers(count, executor)
+
+
+class Workers:
+    """Runs tasks, and runs again those that were lost with a worker."""
+
+    def __init__(self, count: int, executor: Any) -> None:
+        self._own, self._executor = executor is None, executor
+        self.count = count if self._own else getattr(executor, "_max_workers", 16)
+        if hasattr(executor, "get_executor"):  # a Dask client
+            self.count = max(1, sum(executor.nthreads().values()))
+            self._executor = executor.get_executor(pure=False)
+        self._flying: dict[futures.Future[Any], Task] = {}
+
+    def pack(self, thing: Any, what: str) -> Any:
+        """Make a lambda, a closure or a notebook's function fit for any executor."""
+        if isinstance(self._executor, futures.ThreadPoolExecutor):
+            return thing
+        import cloudpickle
+
+        try:
+            return cloudpickle.dumps(thing)
+        except Exception as error:
+            raise InputError(
+                f"{what} cannot be sent to a worker: {error}. Open files and connections inside "
+                "the function, or use a ThreadPoolExecutor."
+            ) from error
+
+    def run(self, next_task: Callable[[int], Task | None]) -> Iterator[tuple[Task, Any]]:
+        """Yield tasks with their results until ``next_task(free places)`` has no more."""
+        lost: deque[Task] = deque()
+        while True:
+            # After a death the suspects go one at a time, so that the blame falls on the right one.
+            if lost and not self._flying:
+                self._submit(lost.popleft())
+            while not lost and (free := 2 * self.count - len(self._flying)) > 0:
+                if any(task.deaths for task in self._flying.values()):
+                    break
+                if (task := next_task(free)) is None:
+                    break
+                self._submit(task)
+            if not self._flying:
+                return
+            done = futures.wait(self._flying, return_when=futures.FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
+                task = self._flying.pop(future)
+                try:
+                    result = future.result()
+                except Exception as error:
+                    self._mourn(task, error)
+                    parts = task.split() if task.split and task.deaths > 1 else [task]
+                    for part in parts:
+                        part.deaths, part.split = task.deaths, task.split if part is task else None
+                    lost.extend(parts)
+                else:
+                    yield task, result
+
+    def _submit(self, task: Task) -> None:
+        if self._executor is None:
+            import loky
+
+            self._executor = loky.ProcessPoolExecutor(
+                self.count, initializer=_start_worker, initargs=(os.getpid(),)
+            )
+        try:
+            future = self._executor.submit(task.function, *task.arguments)
+        except RuntimeError as error:
+            future = futures.Future()
+            future.set_exception(error)
+        self._flying[future] = task
+
+    def _mourn(self, task: Task, error: Exception) -> None:
+        """Let a task be tried again if its worker died and that can be mended."""
+        killed = type(error).__name__ == "KilledWorker"  # Dask's word
+        if not (killed or isinstance(error, futures.BrokenExecutor)):
+            raise error
+        task.deaths += 1
+        if not (self._own or killed):
+            raise SimulationError(
+                f"{task.describe()} A worker died, and your executor cannot go on after that. "
+                "Use workers=N or Dask, which replace their workers."
+            ) from error
+        if task.deaths > RETRIES:
+            raise SimulationError(
+                f"{task.describe()} Its worker died {task.deaths} times: it may crash the "
+                "interpreter or run out of memory."
+            ) from error
+        if self._own:
+            self._stop_pool()
+
+    def _stop_pool(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(wait=True, kill_workers=True)
+            self._executor = None
+
+    def close(self) -> None:
+        if self._own:
+            self._stop_pool()
+        for future in self._flying:
+            future.cancel()
+        self._flying.clear()
+
+
+def _start_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

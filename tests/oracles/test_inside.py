@@ -6,10 +6,10 @@ import math
 import numpy as np
 import pytest
 import scipy
-from geometry import KINDS, check, shape
 
 import feasopt as fo
 from feasopt import models, oracles
+from geometry import KINDS, check, shape
 
 
 def leaving(region, center, step):

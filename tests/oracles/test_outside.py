@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from geometry import KINDS, check, shape
 from hypothesis import given
 from hypothesis import strategies as st
 
 import feasopt as fo
 from feasopt import oracles
 from feasopt_solvers.backends.scipy import Scipy
+from geometry import KINDS, check, shape
 
 DISTANCES = {2: oracles.separating_hyperplane, np.inf: oracles.touching_rectangle}
 

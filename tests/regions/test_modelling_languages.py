@@ -65,7 +65,7 @@ def test_pyomo_algebra():
     m = pyo.ConcreteModel()
     m.a, m.b = pyo.Var(bounds=(0, None)), pyo.Var()
     m.range = pyo.Constraint(expr=(1, m.a + 2 * m.b, 5))
-    m.disc = pyo.Constraint(expr=9 >= (m.a - 1) ** 2 + m.a * m.b + m.b**2)
+    m.disc = pyo.Constraint(expr=(m.a - 1) ** 2 + m.a * m.b + m.b**2 <= 9)
     a, b = POINTS.T
     g = [1 - a - 2 * b, a + 2 * b - 5, (a - 1) ** 2 + a * b + b**2 - 9, -a]
     np.testing.assert_allclose(fo.from_pyomo(m, [m.a, m.b]).values(POINTS), np.transpose(g))

@@ -1,0 +1,6 @@
+"""``python -m feasopt``."""
+
+from feasopt._cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

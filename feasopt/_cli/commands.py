@@ -1,0 +1,193 @@
+"""What each command does."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from feasopt._cli import methods, model, parser
+from feasopt._experiments.methods import compare
+from feasopt._recorded.assess import assess
+from feasopt._recorded.writing import write_csv
+from feasopt._regions import checks
+from feasopt._regions.parsing import parse_region
+from feasopt._regions.region import Region
+from feasopt._running import streams, tables
+from feasopt._running.classify import classify
+from feasopt._running.result import Result
+from feasopt_solvers import registry
+from feasopt_solvers.errors import FeasoptError, InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    arguments = parser.build().parse_args(argv)
+    command = {"run": _run, "assess": _assess, "compare": _compare, "solvers": _solvers}
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            _check_destinations(arguments)
+            command[arguments.command](arguments)
+            sys.stdout.flush()
+    except (FeasoptError, KeyboardInterrupt) as error:
+        partial, stopped = getattr(error, "result", None), isinstance(error, KeyboardInterrupt)
+        if partial is not None and partial.n.any():
+            print(partial, end="\n\n", file=sys.stderr)
+        place = model.location(error.__cause__) if partial is not None else ""
+        _say("interrupted" if stopped else f"error: {error}" + (place and f" It arose{place}."))
+        return 130 if stopped else 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _run(arguments: Namespace) -> None:
+    with _printing_to_stderr():
+        loaded, flags = model.load(arguments.model), methods.given_options(arguments)
+        region = _region(arguments, loaded.region)
+        defaults = {} if arguments.require else loaded.defaults
+        (method,) = methods.make([arguments.method or "anytime"], flags, defaults)
+        result = classify(
+            loaded.systems, region, method, store=arguments.store, **_settings(arguments)
+        )
+    _report(result, arguments)
+
+
+def _assess(arguments: Namespace) -> None:
+    reading = ("decimal", "delimiter", "encoding", "sheet", "header", "sequential", "solver")
+    result = assess(
+        arguments.file,
+        _region(arguments, None),
+        by=arguments.by,
+        confidence=methods.value_of(arguments.confidence),
+        **methods.given_options(arguments),
+        **{name: getattr(arguments, name) for name in reading},
+    )
+    _report(result, arguments)
+
+
+def _compare(arguments: Namespace) -> None:
+    if not arguments.method:
+        raise InputError("Name the methods to compare, as in --method anytime --method two-stage.")
+    with _printing_to_stderr():
+        loaded, flags = model.load(arguments.model), methods.given_options(arguments)
+        defaults = {} if arguments.require else dict(loaded.defaults)
+        # Here the tolerance also says which verdicts are right, so every method may be given it.
+        defaults |= {"tolerance": flags.pop("tolerance")} if "tolerance" in flags else {}
+        made = methods.make(arguments.method, flags, defaults)
+        found = compare(
+            loaded.systems,
+            _region(arguments, loaded.region),
+            dict(zip(arguments.method, made, strict=True)),
+            arguments.macroreps,
+            None if arguments.require and not _holds_means(loaded) else loaded.truth,
+            tolerance=defaults.get("tolerance"),
+            **_settings(arguments),
+        )
+    table = found.summary.reset_index()
+    records = json.loads(table.to_json(orient="records"))
+    print(json.dumps({"methods": records, "seed": found.seed}) if arguments.json else found)
+    _save(arguments, list(table), table.to_numpy().tolist(), found)
+
+
+def _holds_means(loaded: model.Model) -> bool:
+    """A file's truth carries over to other limits only if it gives the means by name."""
+    entries = loaded.truth.values() if isinstance(loaded.truth, dict) else loaded.truth
+    return entries is not None and all(isinstance(entry, dict) for entry in entries)
+
+
+def _solvers(arguments: Namespace) -> None:
+    rows = []
+    for name in dict.fromkeys([*registry.BUILT_IN, *registry.available()]):
+        hint = registry.installation_hint(name)
+        able = [] if hint else sorted(registry.get(name).capabilities)
+        rows.append({"name": name, "installed": not hint, "capabilities": able, "install": hint})
+    if arguments.json:
+        print(json.dumps({"solvers": rows}))
+        return
+    print(f"{'auto':16}closed forms and batched NumPy, then scipy (the default)")
+    for row in rows:
+        able_text = ", ".join(map(str, row["capabilities"]))
+        print(f"{row['name']:16}{able_text or 'not installed: ' + str(row['install'])}")
+    print("\nAny other cvxpy:NAME or pyomo:NAME that you have installed works too.")
+
+
+def _region(arguments: Namespace, own: Any) -> Region:
+    if arguments.require:
+        return parse_region(arguments.require)
+    if not isinstance(own, Region):
+        raise InputError('Say what is feasible, as in --require "wait <= 6".')
+    return own
+
+
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    same = ("budget", "max_per_system", "solver", "workers", "progress")
+    given = {"confidence": methods.value_of(arguments.confidence), "rng": arguments.seed}
+    return given | {name: getattr(arguments, name) for name in same}
+
+
+def _report(result: Result, arguments: Namespace) -> None:
+    print(json.dumps(result.to_dict()) if arguments.json else tables.as_text(result, limit=None))
+    if arguments.json:
+        for note in result.notes:
+            _say(f"note: {note}")
+    columns = result._columns()
+    rows = zip(
+        map(streams.label, result.names), *(c.tolist() for c in columns.values()), strict=True
+    )
+    _save(arguments, ["name", *columns], rows, result)
+
+
+def _save(arguments: Namespace, header: list[str], rows: Any, drawable: Any) -> None:
+    if arguments.csv:
+        write_csv(arguments.csv, header, rows)
+    if arguments.plot:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(8, 5.5), layout="constrained")
+        drawable.plot(figure.subplots())
+        try:
+            figure.savefig(arguments.plot, dpi=150)
+        except OSError as error:
+            raise InputError(f"Cannot write {arguments.plot!r}: {error.strerror}.") from error
+
+
+def _check_destinations(arguments: Namespace) -> None:
+    """Find a mistyped path now, and not after the simulation."""
+    taken = [getattr(arguments, name, None) for name in ("file", "store")]
+    for name in filter(None, (getattr(arguments, flag, None) for flag in ("csv", "plot"))):
+        path = Path(name)
+        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"Cannot write {name!r}. Name a file in a folder that exists.")
+        if any(other and Path(other).resolve() == path.resolve() for other in taken):
+            raise InputError(f"Writing {name!r} would overwrite your data. Name another file.")
+    if plot := getattr(arguments, "plot", None):
+        checks.choice("picture format", Path(plot).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+
+
+@contextlib.contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Keep what a model prints, from Python, C or a worker, out of the results."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _say(message: str) -> None:
+    print(f"feasopt: {message}", file=sys.stderr)

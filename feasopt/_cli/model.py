@@ -1,0 +1,82 @@
+"""Load the user's model file, which is a Python program that they asked us to run."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from feasopt._running.systems import Batched, accepts
+from feasopt.problems import Problem
+from feasopt_solvers.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Model:
+    """The systems, with whatever else the file offers for them."""
+
+    systems: Any
+    region: Any
+    truth: Any
+    defaults: dict[str, Any]
+
+
+def load(reference: str) -> Model:
+    """Read ``file.py[:name]`` or ``package.module:name``.
+
+    The variable holds the systems, one system, a ``Problem``, or a function that returns one.
+    """
+    source, _, name = reference.rpartition(":")
+    if not source or not name.isidentifier():
+        source, name = reference, "systems"
+    try:
+        module = _module(source)
+        if not hasattr(module, name):
+            public = [key for key in vars(module) if not key.startswith("_")]
+            raise InputError(
+                f"{unknown(f'variable in {source}', name, public)} Write {source}:NAME."
+            )
+        found = getattr(module, name)
+        if callable(found) and accepts(found, 0):
+            found = found()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Loading {source} failed{location(error)}: {error!r}.") from error
+    if isinstance(found, Problem):
+        return Model(found.systems, found.region, found.means, {"tolerance": found.tolerance})
+    systems = {name: found} if callable(found) or isinstance(found, Batched) else found
+    return Model(systems, getattr(module, "region", None), getattr(module, "truth", None), {})
+
+
+def location(error: BaseException | None) -> str:
+    """Say where in the user's own code an exception arose."""
+    frames = traceback.extract_tb(error.__traceback__) if error else []
+    ours, theirs = str(Path(__file__).parents[1]), ("<", sys.prefix, sys.base_prefix)
+    frames = [frame for frame in frames if not frame.filename.startswith((ours, *theirs))]
+    return f" at {frames[-1].filename}, line {frames[-1].lineno}" if frames else ""
+
+
+def _module(source: str) -> ModuleType:
+    path = Path(source)
+    if not path.is_file():
+        if path.suffix != ".py" and all(part.isidentifier() for part in source.split(".")):
+            sys.path.append(str(Path.cwd()))
+            return importlib.import_module(source)
+        raise InputError(f"There is no model file {source!r}. Check the path.")
+    import cloudpickle
+
+    sys.path.insert(0, str(path.resolve().parent))
+    loader = importlib.machinery.SourceFileLoader("_feasopt_model", str(path.resolve()))
+    spec = importlib.util.spec_from_file_location(loader.name, loader.path, loader=loader)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)
+    return module

@@ -1,0 +1,140 @@
+"""The commands, their flags and their help."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from feasopt._cli.methods import METHODS, OPTIONS
+from feasopt._version import __version__
+
+_RUN = """\
+A model file defines `systems`: a dict from names to functions f(rng), each of which runs one
+replication and returns its outputs by name. It may import the files beside it.
+
+examples:
+  feasopt run model.py:systems --require "wait <= 6" --require "lost <= 5%" --seed 1
+  feasopt run model.py --require "wait <= 6" --method finite-budget --budget 20000
+  feasopt run model.py --require "wait <= 6" --tolerance 0.1 --workers 4 --store runs.sqlite
+"""
+_COMPARE = """\
+example:
+  feasopt compare model.py --require "wait <= 6" --tolerance 0.1 --macroreps 200 \\
+      --method anytime --method batur-kim:n0=20 --method batur-kim:screening=0.05
+"""
+_ASSESS = """\
+example:
+  feasopt assess runs.csv --by site --require "wait <= 6"
+"""
+
+
+def build() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="feasopt",
+        description="Decide which simulated systems have their mean inside a convex region.",
+        epilog="Results go to standard output, and the rest to standard error. Errors exit with 2.",
+    )
+    parser.add_argument("--version", action="version", version=f"feasopt {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        plain = argparse.RawDescriptionHelpFormatter
+        return commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, formatter_class=plain
+        )
+
+    run = command("run", "Simulate systems until they are classified.", _RUN)
+    _question(run)
+    _simulation(run, "the procedure (default: anytime)", "store")
+    run.add_argument("--store", metavar="FILE", help="keep every replication here, and resume")
+    _output(run)
+
+    compare = command("compare", "Compare methods over many runs on the same data.", _COMPARE)
+    _question(compare)
+    _simulation(compare, "a procedure to compare; repeat it", "append")
+    compare.add_argument(
+        "--macroreps", type=_count, default=100, help="runs of each (default: 100)"
+    )
+    _output(compare)
+
+    assess = command("assess", "Classify systems from a file of replications.", _ASSESS)
+    assess.add_argument("file", help="a CSV, TSV or xlsx file with a row for each replication")
+    assess.add_argument(
+        "--by", action="append", metavar="COLUMN", help="a column that names the system; may repeat"
+    )
+    _question(assess)
+    assess.add_argument(
+        "--sequential", action="store_true", help="stay valid if you add rows and look again"
+    )
+    for name in ("scope", "bounds"):
+        assess.add_argument(f"--{name}", help=OPTIONS[name].partition(": ")[2])
+    reading = assess.add_argument_group("to settle an ambiguous file")
+    reading.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    reading.add_argument("--delimiter", metavar="MARK", help="such as ; or tab")
+    reading.add_argument("--encoding", help="such as cp1250")
+    reading.add_argument("--sheet", help="the worksheet of an xlsx file")
+    reading.add_argument("--header", type=int, metavar="LINE", help="the header's line; 0 for none")
+    _output(assess)
+
+    solvers = command("solvers", "List the solver back ends and what each can take.")
+    solvers.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _count(text: str) -> int:
+    try:
+        if (value := float(text.replace(",", ""))) == int(value):
+            return int(value)
+    except (ValueError, OverflowError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def _question(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the question").add_argument
+    add(
+        "--require",
+        action="append",
+        metavar="TEXT",
+        help='a linear or convex quadratic limit on the means, such as "wait <= 6"; may repeat. '
+        "A model file may define `region` instead",
+    )
+    add(
+        "--tolerance",
+        action="append",
+        metavar="EPS",
+        help="how far past a limit a verdict may be wrong: 0.1, or 0.1,2 for each requirement, "
+        "or wait=0.1; may repeat",
+    )
+    add("--confidence", default="0.95", metavar="P", help="such as 0.99 or 99%% (default: 0.95)")
+    add("--solver", default="auto", metavar="NAME", help="see `feasopt solvers` (default: auto)")
+
+
+def _simulation(parser: argparse.ArgumentParser, purpose: str, action: str) -> None:
+    parser.add_argument(
+        "model", metavar="model.py[:NAME]", help="a file or module, and its systems' variable"
+    )
+    add = parser.add_argument_group("the run").add_argument
+    add(
+        "--method",
+        action=action,
+        metavar="NAME[:OPTION=VALUE,…]",
+        help=f"{purpose}: {', '.join(METHODS)}",
+    )
+    add("--budget", type=_count, metavar="N", help="the most replications in all")
+    add("--max-per-system", type=_count, default=100_000, metavar="N", help="(default: 100000)")
+    add("--seed", type=int, metavar="N", help="repeats a run exactly")
+    add("--workers", type=int, default=1, metavar="N", help="processes to simulate in")
+    add("--progress", action=argparse.BooleanOptionalAction, help="(default: in a terminal)")
+    options = parser.add_argument_group("method options, each for the methods named")
+    for name, purpose in OPTIONS.items():
+        switch: dict[str, Any] = {"action": "store_const", "const": "true"}
+        kind = switch if name == "spend_leftover" else {"metavar": "VALUE"}
+        options.add_argument(f"--{name.replace('_', '-')}", help=purpose, **kind)
+
+
+def _output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add("--csv", metavar="FILE", help="also write the table as CSV")
+    add("--plot", metavar="FILE", help="also draw a picture (.png, .pdf or .svg)")

@@ -1,0 +1,1 @@
+"""Experiments on methods and on solvers."""

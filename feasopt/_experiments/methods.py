@@ -1,0 +1,219 @@
+"""Method against method, on common random streams."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from feasopt._experiments import scoring
+from feasopt._procedures.allocation import NO_CLAIM
+from feasopt._procedures.lee import RFDP
+from feasopt._procedures.protocol import Method
+from feasopt._regions import checks
+from feasopt._regions.region import Region, Tolerance
+from feasopt._running import streams
+from feasopt._running.classify import classify
+from feasopt._running.driver import Driver
+from feasopt._running.progress import Progress
+from feasopt._running.systems import Normal, Systems, unpack
+from feasopt._running.tasks import unpacked
+from feasopt._running.workers import Task, workers_for
+from feasopt.oracles._solver import SolverLike
+from feasopt_solvers.errors import InputError, unknown
+from feasopt_solvers.program import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+# One run: best guesses, which are verdicts, whether confidence is claimed, replications, seconds.
+_Run = tuple[Array, Array, bool, int, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The outcome of ``compare``.
+
+    Attributes
+    ----------
+    summary
+        A row for each method. Each measure has its standard error beside it, as ``…_se``:
+
+        - ``pcd``: every system outside the tolerance zone got its right verdict.
+        - ``pcd_exact``: every system did, with no tolerance.
+        - ``any_wrong``: some verdict was wrong. An undecided system is not.
+        - ``correct_with_confidence``, ``correct_without_confidence``,
+          ``incorrect_with_confidence``, ``incorrect_without_confidence``: shares of the systems.
+        - ``agreement``, in place of all those when the truth is unknown: the share of best
+          guesses that agree with the majority of all runs.
+        - ``undecided``, ``mean_replications``, ``median_replications``, ``seconds``.
+    runs
+        A row for each method and macro-replication, with the seed that repeats it.
+    seed
+        Repeats the whole comparison.
+    """
+
+    summary: pd.DataFrame
+    runs: pd.DataFrame
+    seed: int
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw errors against replications: see ``feasopt.plots.comparison``."""
+        from feasopt import plots
+
+        return plots.comparison(self, ax=ax)
+
+    def __repr__(self) -> str:
+        import pandas as pd
+
+        def cell(value: float, error: float) -> str:
+            return f"{value:,.0f} ± {error:,.0f}" if value >= 1000 else f"{value:.4g} ± {error:.2g}"
+
+        measures = [name for name in self.summary if not name.endswith("_se")]
+        table = {
+            name: map(cell, self.summary[name], self.summary[f"{name}_se"]) for name in measures
+        }
+        text = pd.DataFrame(
+            {k: list(v) for k, v in table.items()}, self.summary.index
+        ).T.to_string()
+        count = self.runs["macrorep"].nunique()
+        return (
+            f"{text}\n\nMeans ± standard errors over {count} macro-replications; seed {self.seed}."
+        )
+
+
+def compare(
+    systems: Systems,
+    region: Region,
+    methods: Mapping[str, Method] | Sequence[Method],
+    macroreps: int = 100,
+    truth: Any = None,
+    rng: Any = None,
+    *,
+    tolerance: Tolerance | None = None,
+    confidence: float = 0.95,
+    budget: int | Mapping[str, int] | None = None,
+    max_per_system: int = 100_000,
+    solver: SolverLike = "auto",
+    workers: int = 1,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Run each method many times, all on the same data, and measure how they do.
+
+    Parameters
+    ----------
+    methods
+        Methods by label.
+    truth
+        The true means (r, m), or a bool for each system; by position or by name. By default it
+        comes from a ``Normal``, or from a ``mean`` attribute on every system.
+    tolerance
+        The zone in which either verdict is right, for all methods. By default each method is
+        judged by its own (``RFDP`` by none). It needs the true means.
+    budget
+        One for all methods, or a mapping for some of them.
+    workers, executor
+        Spread the macro-replications. The other arguments are as for ``classify``.
+
+    Examples
+    --------
+    >>> import feasopt as fo
+    >>> methods = {"anytime": fo.Anytime(0.2), "F_B": fo.BaturKim(0.2)}
+    >>> found = compare(fo.Normal([-1, 1]), fo.Box(upper=0), methods, macroreps=20, rng=1)
+    >>> found.summary["pcd"].tolist()
+    [1.0, 1.0]
+    """
+    import pandas as pd
+
+    names, listed = unpack(systems)
+    systems = listed if isinstance(listed, Normal) else dict(zip(names, listed, strict=True))
+    labelled = _labelled(methods)
+    budgets = dict(budget) if isinstance(budget, Mapping) else dict.fromkeys(labelled, budget)
+    for label in budgets.keys() - labelled.keys():
+        raise InputError(unknown("method in budget", label, labelled))
+    common = {"confidence": confidence, "max_per_system": max_per_system, "solver": solver}
+    calls = [common | {"method": labelled[key], "budget": budgets.get(key)} for key in labelled]
+    for call in calls:
+        Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
+    known = scoring.truth_of(truth, names, listed, region)
+    zones = [
+        known and known.either_way(region, _own(method) if tolerance is None else tolerance)
+        for method in labelled.values()
+    ]
+
+    seed, count = streams.seed_of(rng), checks.whole("macroreps", macroreps, 1)
+    seeds = (
+        np.random.SeedSequence(seed).generate_state(count, np.uint64) >> np.uint64(11)
+    ).tolist()
+    outcomes = _run_all((systems, region, calls), seeds, workers, executor, progress)
+    majority = np.mean([run[0] for runs in outcomes for run in runs], axis=0) >= 0.5
+    rows = []
+    for j, label in enumerate(labelled):
+        for k, runs in enumerate(outcomes):
+            guess, decided, claimed, replications, seconds = runs[j]
+            row: dict[str, Any] = {"method": label, "macrorep": k, "seed": seeds[k]}
+            if known is None:
+                row["agreement"] = (guess == majority).mean()
+            else:
+                row |= scoring.scores(guess, decided, claimed, known.feasible, np.asarray(zones[j]))
+            undecided = 1 - decided.mean()
+            rows.append(
+                row | {"undecided": undecided, "replications": replications, "seconds": seconds}
+            )
+    frame = pd.DataFrame(rows)
+    return Comparison(scoring.summarise(frame), frame, seed)
+
+
+def _labelled(methods: Any) -> dict[str, Method]:
+    if isinstance(methods, list | tuple):
+        methods = {repr(method): method for method in methods}
+    if not isinstance(methods, Mapping) or not methods:
+        raise InputError('methods must be a dict such as {"default": fo.Anytime()}.')
+    return dict(methods)
+
+
+def _own(method: Method) -> Tolerance:
+    return 0.0 if isinstance(method, RFDP) else getattr(method, "tolerance", 0.0)
+
+
+def _macroreplication(experiment: Any, seed: int) -> list[_Run]:
+    (systems, region, calls), runs = unpacked(experiment), []
+    for call in calls:
+        started = time.perf_counter()
+        result = classify(systems, region, **call, rng=seed, progress=False)
+        decided, claimed = result.verdicts != "undecided", result.guarantee != NO_CLAIM
+        seconds = time.perf_counter() - started
+        runs.append((result.best_guess, decided, claimed, int(result.n.sum()), seconds))
+    return runs
+
+
+def _run_all(
+    experiment: Any, seeds: list[int], workers: int, executor: Any, progress: bool | None
+) -> list[list[_Run]]:
+    pool, done = workers_for(workers, executor), dict[int, list[_Run]]()
+    bar = Progress(progress, len(seeds), "macro-replications")
+    try:
+        if pool is None:
+            finished: Any = ((seed, _macroreplication(experiment, seed)) for seed in seeds)
+        else:
+            packed, lost = (
+                pool.pack(experiment, "The systems or methods"),
+                "The run with seed {} was lost.",
+            )
+            tasks = (Task(_macroreplication, (packed, s), partial(lost.format, s)) for s in seeds)
+            running = pool.run(lambda _: next(tasks, None))
+            finished = ((task.arguments[1], runs) for task, runs in running)
+        for seed, runs in finished:
+            done[seed] = runs
+            bar.show(len(done))
+    finally:
+        bar.close()
+        if pool is not None:
+            pool.close()
+    return [done[seed] for seed in seeds]

@@ -1,0 +1,100 @@
+"""Score runs against the truth, and summarise the scores with standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from feasopt._regions import checks
+from feasopt._regions.region import Region, Tolerance
+from feasopt._running.systems import Normal
+from feasopt_solvers.errors import InputError
+from feasopt_solvers.program import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Which systems are feasible, and their constraints' true values if those are known."""
+
+    feasible: Array
+    values: Array | None
+
+    def either_way(self, region: Region, tolerance: Tolerance) -> Array:
+        """Which systems lie within the tolerance, so that both verdicts are right."""
+        epsilon = region._tolerances(tolerance)
+        if self.values is None:
+            return np.zeros(len(self.feasible), dtype=bool)
+        epsilon = epsilon * (1 - 1e-9)  # a mean that is put exactly ε away is outside the zone
+        return ~((self.values <= -epsilon).all(axis=1) | (self.values > epsilon).any(axis=1))
+
+
+def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
+    """Read the user's ``truth``, or else take it from systems that know their means."""
+    if truth is None and isinstance(systems, Normal):
+        truth = systems.means
+    elif truth is None:
+        truth = [getattr(system, "mean", None) for system in systems]
+        if any(mean is None or callable(mean) for mean in truth):
+            return None
+    elif hasattr(truth, "keys") and not hasattr(truth, "columns"):
+        if missing := [name for name in names if name not in truth]:
+            raise InputError(
+                f"truth has no entry for the system {missing[0]!r}. Give one for each."
+            )
+        truth = [truth[name] for name in names]
+    if isinstance(truth, list):
+        truth = [checks.by_name("truth", entry, region.names) for entry in truth]
+    given = np.asarray(checks.by_name("truth", truth, region.names))
+    if given.shape == (len(names),) and given.dtype == bool:
+        return Truth(given, None)
+    if given.shape == (len(names),) and {*given.tolist()} <= {"feasible", "infeasible"}:
+        return Truth(given == "feasible", None)
+    if given.size != len(names) * region.dim or given.shape[:1] != (len(names),):
+        raise InputError(
+            f"truth has shape {given.shape}. Give the true means, shape "
+            f"{(len(names), region.dim)}, or one True or False for each system."
+        )
+    values = region.values(given.reshape(len(names), -1))
+    return Truth((values <= 0).all(axis=1), values)
+
+
+def scores(
+    guess: Array, decided: Array, claimed: bool, feasible: Array, either_way: Array
+) -> dict[str, float]:
+    """Score one run. A verdict counts as "with confidence" only if its method claims any."""
+    right, sure = (guess == feasible) | either_way, decided & claimed
+    return {
+        "pcd": float((right & (decided | either_way)).all()),
+        "pcd_exact": float(((guess == feasible) & decided).all()),
+        "any_wrong": float((decided & ~right).any()),
+        "correct_with_confidence": (right & sure).mean(),
+        "correct_without_confidence": (right & ~sure).mean(),
+        "incorrect_with_confidence": (~right & sure).mean(),
+        "incorrect_without_confidence": (~right & ~sure).mean(),
+    }
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each method: every measure's mean, each followed by its standard error."""
+    import pandas as pd
+
+    groups, columns = runs.drop(columns=["macrorep", "seed"]).groupby("method", sort=False), {}
+    for name in groups.mean().columns:
+        shown = "mean_replications" if name == "replications" else name
+        columns |= {shown: groups[name].mean(), f"{shown}_se": groups[name].sem()}
+        if name == "replications":
+            columns["median_replications"] = groups[name].median()
+            columns["median_replications_se"] = groups[name].agg(_median_error)
+    return pd.DataFrame(columns)
+
+
+def _median_error(values: pd.Series) -> float:
+    """Half the distance between the order statistics one binomial deviation from the middle."""
+    step = 0.5 / np.sqrt(len(values))
+    return np.ptp(np.quantile(values, [0.5 - step, 0.5 + step])) / 2 if len(values) > 1 else np.nan

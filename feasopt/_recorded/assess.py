@@ -1,0 +1,109 @@
+"""Verdicts from replications that have already been run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures.anytime import boundaries
+from feasopt._procedures.anytime.evidence import Evidence, Progress
+from feasopt._procedures.anytime.method import Anytime
+from feasopt._procedures.moments import Batch
+from feasopt._recorded.reading import read_replications
+from feasopt._regions.region import Region, Tolerance, body_of
+from feasopt._running.result import Result, summarise
+from feasopt._running.study import new_run
+from feasopt._running.systems import checked_names
+from feasopt.oracles._solver import SolverLike
+from feasopt_solvers.program import Array
+
+MOST_MORE = 10**9
+
+
+def assess(
+    data: Any,
+    region: Region,
+    by: str | Sequence[str] | None = None,
+    confidence: float = 0.95,
+    sequential: bool = False,
+    *,
+    tolerance: Tolerance = 0,
+    scope: str = "all",
+    bounds: Any = None,
+    solver: SolverLike = "auto",
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header: int | None = None,
+) -> Result:
+    """Classify systems from recorded replications, by ``Anytime``'s rule.
+
+    The result's ``more`` estimates the further replications that each undecided system needs,
+    if its mean and variance stay as they are. It is at most a billion.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, or the path of a CSV, TSV or xlsx file, with a row for each replication.
+    by
+        The column or columns that say which system a row belongs to. None means one system.
+    sequential
+        False uses t and Hotelling quantiles, which hold for one look at the data. True uses the
+        anytime boundaries, which still hold if you add rows and look again.
+    tolerance, scope, bounds
+        As for ``Anytime``.
+    decimal, delimiter, encoding, sheet, header
+        Settle what a file leaves ambiguous.
+
+    Examples
+    --------
+    >>> import feasopt as fo, pandas as pd
+    >>> runs = pd.DataFrame({"site": list("AAABBB"), "wait": [2.1, 2.4, 2.2, 6.5, 5.1, 5.8]})
+    >>> assess(runs, fo.parse_region("wait <= 6"), by="site").verdicts.tolist()
+    ['feasible', 'undecided']
+    """
+    method, dim = Anytime(tolerance, scope=scope, bounds=bounds), body_of(region).dim
+    recorded = read_replications(
+        data,
+        outputs=region.names or dim,
+        by=by,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+        header=header,
+    )
+    run = new_run(checked_names(recorded.names), region, confidence, None, 2**61, solver)
+    evidence = method._evidence(run, boundaries.sequential if sequential else boundaries.fixed)
+    run._absorb(Batch(run.systems, recorded.counts, recorded.rows))
+    more = _further(evidence, evidence.look(run.systems), run.n)
+
+    result = summarise(run, method, recorded.outputs, None, run.n.copy(), complete=True)
+    looks = "however often you add rows and look" if sequential else "if you look only once"
+    return replace(
+        result,
+        more=np.where(result.verdicts == "undecided", more, 0),
+        guarantee=f"{result.guarantee[:-1]}, {looks}.",
+        notes=(*recorded.notes, *result.notes),
+    )
+
+
+def _further(evidence: Evidence, progress: Progress, n: Array) -> Array:
+    """Return the least further count at which a statistic that grows as √n meets its boundary."""
+    growth = np.maximum(progress.z, 0.0) / np.sqrt(n)
+    own = np.stack([evidence.to_pass(n), evidence.to_fail(n)])
+    # What the guards added stays in proportion, unless there were too few rows for a boundary.
+    with np.errstate(invalid="ignore"):
+        markup = np.clip(np.nan_to_num(progress.c / own, nan=1.0, posinf=1.0), 1.0, 2.0)
+    looks = boundaries.LOOKS[(boundaries.LOOKS > 1) & (boundaries.LOOKS <= MOST_MORE)]
+    more = np.full(len(n), MOST_MORE)
+    for side, boundary in enumerate((evidence.to_pass, evidence.to_fail)):
+        needed = np.minimum.accumulate(boundary(looks) / np.sqrt(looks))
+        place = np.searchsorted(-needed, -growth[side] / markup[side])
+        more = np.minimum(more, np.append(looks, 2 * MOST_MORE)[place] - n)
+    # One replication says nothing of the variance; ask for enough to have a first idea.
+    return np.where(n == 1, 4, np.maximum(more, 1))

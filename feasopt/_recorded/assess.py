@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from feasopt._procedures.anytime import boundaries
-from feasopt._procedures.anytime.evidence import Evidence, Progress
+from feasopt._procedures.anytime.evidence import Evidence
+from feasopt._procedures.anytime.guards import Tests
 from feasopt._procedures.anytime.method import Anytime
 from feasopt._procedures.moments import Batch
 from feasopt._recorded.reading import read_replications
@@ -78,21 +79,22 @@ def assess(
         header=header,
     )
     run = new_run(checked_names(recorded.names), region, confidence, None, 2**61, solver)
-    evidence = method._evidence(run, boundaries.sequential if sequential else boundaries.fixed)
+    looks = (boundaries.sequential, 1) if sequential else (boundaries.fixed, None)
+    evidence = method._evidence(run, *looks)
     run._absorb(Batch(run.systems, recorded.counts, recorded.rows))
     more = _further(evidence, evidence.look(run.systems), run.n)
 
     result = summarise(run, method, recorded.outputs, None, run.n.copy(), complete=True)
-    looks = "however often you add rows and look" if sequential else "if you look only once"
+    when = "however often you add rows and look" if sequential else "if you look only once"
     return replace(
         result,
         more=np.where(result.verdicts == "undecided", more, 0),
-        guarantee=f"{result.guarantee[:-1]}, {looks}.",
+        guarantee=f"{result.guarantee[:-1]}, {when}.",
         notes=(*recorded.notes, *result.notes),
     )
 
 
-def _further(evidence: Evidence, progress: Progress, n: Array) -> Array:
+def _further(evidence: Evidence, progress: Tests, n: Array) -> Array:
     """Return the least further count at which a statistic that grows as √n meets its boundary."""
     growth = np.maximum(progress.z, 0.0) / np.sqrt(n)
     own = np.stack([evidence.to_pass(n), evidence.to_fail(n)])

@@ -87,6 +87,11 @@ class Body:
             np.concatenate([np.zeros(0), *(part.b for part in parts)]),
         )
 
+    @cached_property
+    def axis_aligned(self) -> bool:
+        """Whether this is a box: every constraint is a limit on one output."""
+        return not self.curved and bool((self.uses.sum(axis=1) <= 1).all())
+
     @property
     def algebraic(self) -> bool:
         return all(block.kind != "general" for block in self.blocks)

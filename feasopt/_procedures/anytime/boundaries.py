@@ -11,8 +11,8 @@ import scipy
 from feasopt_solvers.program import Array
 
 # The standardised effect has prior N(0, g), with g drawn from these by these weights.
-EFFECTS = np.array([300.0, 1.0, 0.03, 1e-3, 3e-5])
-WEIGHTS = np.array([0.04, 0.4, 0.3, 0.2, 0.1]) / 1.04
+EFFECTS = np.array([300.0, 1.5, 0.2, 0.02, 1e-3, 3e-5])
+WEIGHTS = np.array([0.02, 0.13, 0.45, 0.27, 0.11, 0.02])
 # Looks fall on these counts, 1.5% apart, so that each boundary is solved at few of them.
 LOOKS = np.unique(np.ceil(1.015 ** np.arange(2_880)).astype(np.int64))
 
@@ -81,10 +81,8 @@ def raised(c: Array, skewness: Array, n: Array) -> Array:
 
     The Cornish–Fisher term is γ(2c² + 1)/(6√n). A sample that has missed its long tail also
     understates γ, and that is just when the test errs, so the term grows faster than γ̂ does.
+    It is an expansion for moderate c and n, so it is capped beyond those.
     """
-    gamma = np.maximum(skewness, 0.0)
-    tame = np.minimum(c, 8.0)
-    return c + gamma * (A + B * gamma) * (2 * tame**2 + 1) / (6 * np.sqrt(n))
-
-
-A, B = 1.0, 0.0
+    gamma, tame = np.maximum(skewness, 0.0), np.minimum(c, 8.0)
+    term = gamma * np.minimum(0.5 + 1.5 * gamma, 5.0) * ((2 * tame**2 + 1) / (6 * np.sqrt(n)))
+    return c + np.minimum(term, n)

@@ -9,10 +9,15 @@ from typing import Any
 import numpy as np
 
 from feasopt._procedures.anytime import bounded
+from feasopt._procedures.anytime.boundaries import Boundary
 from feasopt._procedures.anytime.shape import Shape
 from feasopt._procedures.moments import Batch
 from feasopt._procedures.protocol import Run
+from feasopt._regions.frame import Frame, principal_axes
 from feasopt_solvers.program import Array
+
+# Stands for an infinite statistic, which could not be subtracted from an infinite boundary.
+HUGE = 1e150
 
 
 @dataclass(eq=False)
@@ -22,10 +27,30 @@ class Tests:
     z: Array
     c: Array
 
-    def extreme(self, pick: Callable[..., Array]) -> Tests:
-        """Return each system's test that is farthest from success, or nearest."""
-        place = (pick(np.minimum(self.c, 1e151) - self.z, axis=0), np.arange(self.z.shape[1]))
-        return Tests(self.z[place], self.c[place])
+    @classmethod
+    def stack(cls, first: Tests, second: Tests) -> Tests:
+        return cls(np.array([first.z, second.z]), np.array([first.c, second.c]))
+
+    @classmethod
+    def of_ratio(cls, ratio: Array) -> Tests:
+        """Put on that scale a test that succeeds when a ratio reaches one."""
+        return cls(np.minimum(4.0 * ratio, HUGE), np.full(len(ratio), 4.0))
+
+    def nearest(self) -> Tests:
+        """Return each system's test that is nearest to success."""
+        return self._pick(np.less)
+
+    def farthest(self) -> Tests:
+        return self._pick(np.greater)
+
+    def _pick(self, beats: Callable[[Array, Array], Array]) -> Tests:
+        gaps = np.minimum(self.c, 2 * HUGE) - self.z
+        best, row = gaps[0], np.zeros(gaps.shape[1], dtype=np.intp)
+        for j in range(1, len(gaps)):  # Faster than argmin across a few long rows.
+            better = beats(gaps[j], best)
+            best, row = np.where(better, gaps[j], best), np.maximum(row, j * better)
+        place = row * len(row) + np.arange(len(row))
+        return Tests(self.z.take(place), self.c.take(place))
 
     def set_evidence(self, place: Any, log_evidence: Array, beta: float) -> None:
         """Put a test martingale on that scale. It succeeds exactly when it reaches 1/β."""
@@ -36,8 +61,10 @@ class Tests:
 class Guards:
     """Replaces a linear constraint's t tests when all of its outputs have a known range."""
 
-    def __init__(self, run: Run, shape: Shape, epsilon: Array, bounds: Any) -> None:
-        self.run, self.shape, body = run, shape, run.region._body
+    def __init__(
+        self, run: Run, shape: Shape, epsilon: Array, bounds: Any, boundary: Boundary
+    ) -> None:
+        self.run, self.shape, self.boundary, body = run, shape, boundary, run.region._body
         self.low, self.high = bounded.declared(run, bounds)
         self.declared = np.isfinite(self.low) & body.uses.any(axis=0)
         self.span = np.where(self.declared, self.high - self.low, 1.0)
@@ -73,28 +100,50 @@ class Guards:
     def _all_ranged(self, systems: Array) -> Array:
         return self.rows.uses @ ~self.ranged(systems).T == 0
 
-    def variance_floor(self, systems: Array, c: Array) -> Array | None:
+    def active(self, systems: Array) -> bool:
+        return bool(self.declared.any() or self.shape.maybe_binary[systems].any())
+
+    def _floor(self, systems: Array) -> Array:
         """Return a variance to add to the mean of ranged outputs where no exact test applies.
 
         After n equal values, one that differs may still have a chance of about c²/2n.
         """
-        if not (self.declared.any() or self.shape.maybe_binary[systems].any()):
-            return None
-        share = np.minimum(np.minimum(c, 10.0) / self.run.n[systems], 0.5) ** 2 / 2
+        n = self.run.n[systems]
+        share = np.minimum(np.minimum(self.boundary(n), 10.0) / n, 0.5) ** 2 / 2
         return self.ranged(systems) * self.span**2 * share[:, None]
 
-    def mixed(self, systems: Array, floor: Array) -> Array:
-        """Return what that floor adds to rows that mix ranged outputs with others."""
-        return (self.rows.A**2 @ floor.T) * ~self._all_ranged(systems)
+    def mixed(self, systems: Array) -> Array | float:
+        """Return the standard error that the floor adds to rows with other outputs too."""
+        if not self.active(systems):
+            return 0.0
+        return np.sqrt(self.rows.A**2 @ self._floor(systems).T) * ~self._all_ranged(systems)
+
+    def covariance(self, systems: Array) -> Array:
+        """Return the covariance of each mean, with the floor."""
+        cov = self.run.cov(systems) / self.run.n[systems, None, None]
+        cov[self.run.n[systems] < 2] = 0.0
+        if self.active(systems):
+            cov += self._floor(systems)[:, None] * np.eye(len(self.span))
+        return cov
+
+    def frame(self, systems: Array) -> Frame:
+        return Frame(self.run.mean(systems), principal_axes(self.covariance(systems)))
+
+    def rectangle(self, systems: Array, beta: float) -> Frame:
+        """Return a rectangle that holds the declared outputs' means, its sides sharing β."""
+        variance = np.nan_to_num(self.run.std(systems) / self.span) ** 2
+        each = beta / (2 * self.declared.sum())
+        widths = bounded.half_widths(variance, self.run.n[systems, None], each)
+        return Frame(self.run.mean(systems), widths * self.span * self.declared)
 
     def replace(
         self, systems: Array, g: Array, passing: Tests, failing: Tests, beta: float, row_beta: float
     ) -> Array:
-        """Put the exact tests in. Returns which systems were left wholly to the t tests."""
-        unguarded = np.full(len(systems), not self.bet.any())
+        """Put the exact tests in. Returns which systems have any."""
+        guarded = np.full(len(systems), self.bet.any())
         if self.bet.any():
             below, above = np.split(self.betting.evidence(systems).T, 2)
-            below[self.below[self.bet] >= 1] = 1e150
+            below[self.below[self.bet] >= 1] = HUGE
             passing.set_evidence(self.places[self.bet], below, beta)
             failing.set_evidence(self.places[self.bet], above, row_beta)
         if self.coin.any() and self.shape.maybe_binary[systems].any():
@@ -105,8 +154,8 @@ class Guards:
             failing.set_evidence(
                 place, bounded.bernoulli_evidence(1 - y, n, self.above[row]), row_beta
             )
-            unguarded[i] = False
-        return unguarded
+            guarded[i] = True
+        return guarded
 
     def exact_rows(self, systems: Array) -> Array:
         """Which linear rows have an exact test in place of the t test, (k, s)."""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from feasopt._procedures.anytime import boundaries
-from feasopt._procedures.anytime.evidence import Evidence, Progress
+from feasopt._procedures.anytime.evidence import Evidence
+from feasopt._procedures.anytime.guards import Tests
 from feasopt._procedures.anytime.notes import caveats
 from feasopt._procedures.batur_kim import SCOPES
 from feasopt._procedures.protocol import Run, Steps, percent
@@ -17,7 +18,7 @@ from feasopt._regions.region import Tolerance
 from feasopt_solvers.program import Array
 
 # The next look comes when a verdict could first be due, given this many standard errors of luck.
-LUCK = 1.5
+_LUCK = 1.5
 _LOOKED_AT_ONCE = 4096
 
 
@@ -52,7 +53,7 @@ class Anytime:
         checks.choice("scope", self.scope, SCOPES)
 
     def steps(self, run: Run) -> Steps:
-        evidence = self._evidence(run, boundaries.sequential)
+        evidence = self._evidence(run, boundaries.sequential, self.n0)
         wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
         sampled = run.systems
         yield run.first_stage(int(self.n0))
@@ -78,23 +79,23 @@ class Anytime:
             "for normal outputs or declared bounds, and approximately otherwise."
         )
 
-    def _evidence(self, run: Run, boundary: Any) -> Evidence:
+    def _evidence(self, run: Run, boundary: Any, fewest: int | None) -> Evidence:
         beta = (1 - run.confidence) / (len(run.n) if self.scope == "all" else 1)
-        evidence = Evidence(run, self.tolerance, beta, self.bounds, boundary)
+        evidence = Evidence(run, self.tolerance, beta, self.bounds, boundary, fewest)
         run._explainers.append(lambda: caveats(evidence))
         return evidence
 
 
-def likely_need(progress: Progress, n: Array, luck: float) -> Array:
+def likely_need(progress: Tests, n: Array, luck: float) -> Array:
     """Return the further replications to the nearer verdict, if the statistics grow as √n."""
     z = np.clip(progress.z + luck, 1e-3, 1e6)
     return n * ((np.minimum(progress.c, 1e3) / z).min(axis=0) ** 2 - 1)
 
 
-def _until_next_look(progress: Progress, n: Array) -> Array:
-    """Solve for the steps d in which drift and luck, ``d·z/n + LUCK·√(d/n)``, close the gap."""
+def _until_next_look(progress: Tests, n: Array) -> Array:
+    """Solve for the steps d in which drift and luck, ``d·z/n + _LUCK·√(d/n)``, close the gap."""
     gap = np.clip(progress.c - progress.z, 0.0, 1e3)
-    root = 2 * gap / (LUCK + np.sqrt(LUCK**2 + 4 * np.clip(progress.z, 0.0, 1e3) * gap))
+    root = 2 * gap / (_LUCK + np.sqrt(_LUCK**2 + 4 * np.clip(progress.z, 0.0, 1e3) * gap))
     # The boundaries themselves fall fast at first, so early steps are short.
     growth = np.minimum(root.min(axis=0) ** 2, np.minimum(n / 40, 0.5))
     looks = boundaries.LOOKS

@@ -19,14 +19,14 @@ def caveats(evidence: Evidence) -> Iterator[str]:
     heavy, guarded = [], np.zeros((len(run.n), body.dim), dtype=bool)
     for systems in np.array_split(run.systems, len(run.n) // 8192 + 1):
         exact = np.zeros((len(body.labels), len(systems)), dtype=bool)
-        if guards.declared.any() or evidence.shape.maybe_binary[systems].any():
+        if guards.active(systems):
             exact[body.linear] = guards.exact_rows(systems)
             exact[~body.linear] = ~(body.uses[~body.linear] & ~guards.declared).any(axis=1)[:, None]
             floored = body.uses[~body.linear | (body.uses.sum(axis=1) > 1)].any(axis=0)
             guarded[systems] = guards.ranged(systems) & (exact.T @ body.uses | floored)
         if len(systems := systems[seen := run.n[systems] > 1]):
             n, (sd, kurtosis) = run.n[systems], evidence.shape.moments(systems, kurtosis=True)
-            suspect = (kurtosis > np.minimum(_KURTOSIS, 0.6 * n + 3)) & (n < 100 * kurtosis)
+            suspect = (kurtosis > np.clip(0.45 * n, 8.0, _KURTOSIS)) & (n < 100 * kurtosis)
             if (suspect := suspect & ~exact[:, seen]).any():
                 # A mean that is very far from a limit is safe from any likely tail.
                 far = np.abs(body.values(run.mean(systems)).T) > 30 * sd

@@ -21,7 +21,7 @@ class Shape:
         self.run, self.body = run, run.region._body
         r, m, A = len(run.n), self.body.dim, self.body.rows.A
         # The rows of a box are the outputs themselves, which saves a product on every draw.
-        self.plain = not self.body.curved and (self.body.uses.sum(axis=1) <= 1).all()
+        self.plain = self.body.axis_aligned
         self.source = np.abs(A).argmax(axis=1) if self.plain else np.arange(len(self.body.labels))
         self.factor = A.sum(axis=1, keepdims=True) if self.plain else np.ones((len(self.source), 1))
         width = m if self.plain else len(self.source)

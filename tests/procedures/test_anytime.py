@@ -1,0 +1,209 @@
+import numpy as np
+import pytest
+import scipy
+from scipy import stats
+
+import feasopt as fo
+from feasopt._procedures.anytime import boundaries, bounded
+
+EACH = fo.Anytime(scope="each")
+
+
+def at_most(share, level, count):
+    assert share <= level + 3 * np.sqrt(level * (1 - level) / count)
+
+
+@pytest.mark.parametrize("m", [1, 2, 7])
+@pytest.mark.parametrize(("t", "n"), [(0.5, 9), (3, 20), (5, 900)])
+def test_ratio_equals_scipys_densities(m, t, n):
+    a, f = 1 + n * boundaries.EFFECTS, stats.f(m, n - m)
+    x = t**2 * (n - m) / (m * (n - 1))
+    ratio = boundaries.WEIGHTS @ (f.pdf(x / a) / a / f.pdf(x))
+    assert boundaries.log_ratio(t, n, m) == pytest.approx(np.log(ratio))
+
+
+@pytest.mark.parametrize(("t", "n"), [(-1, 9), (2.5, 6), (3.5, 60)])
+def test_one_sided_ratio_equals_a_mixture_of_noncentral_t(t, n):
+    def averaged(g):
+        def weighted(shift):
+            return stats.nct.pdf(t, n - 1, shift) * stats.halfnorm.pdf(shift, scale=np.sqrt(n * g))
+
+        return scipy.integrate.quad(weighted, 0, min(12 * np.sqrt(n * g), abs(t) + 14))[0]
+
+    ratio = boundaries.WEIGHTS @ [averaged(g) for g in boundaries.EFFECTS] / stats.t.pdf(t, n - 1)
+    assert boundaries.log_ratio(t, n, None) == pytest.approx(np.log(ratio), rel=1e-6)
+
+
+def test_boundaries():
+    n = np.array([3, 5, 21, 777, 99_991])
+    assert boundaries.WEIGHTS.sum() == pytest.approx(1)
+    for m in (None, 3):
+        c = boundaries.sequential(1e-3, m)(n)
+        np.testing.assert_allclose(boundaries.log_ratio(c[2:], n[2:], m), np.log(1e3), rtol=1e-7)
+    assert c[0] == np.inf
+    hotelling = stats.f.isf(0.01, 3, n[1:] - 3) * 3 * (n[1:] - 1) / (n[1:] - 3)
+    np.testing.assert_allclose(boundaries.fixed(0.01, 3)(n[1:]) ** 2, hotelling)
+    np.testing.assert_allclose(boundaries.fixed(0.01, None)(n), stats.t.isf(0.01, n - 1))
+
+
+def test_bernoulli_evidence_has_mean_one():
+    k = np.arange(51)
+    evidence = np.exp(bounded.bernoulli_evidence(k / 50, np.full(51, 50), np.full(51, 0.2)))
+    assert stats.binom.pmf(k, 50, 0.2) @ evidence == pytest.approx(1)
+
+
+@pytest.mark.parametrize("m", [2, 6])
+@pytest.mark.parametrize("kind", ["face", "corner", "ball", "ellipsoid", "cap"])
+def test_error_rate_a_hair_from_the_boundary(kind, m):
+    count, way = 500, np.ones(m) / np.sqrt(m)
+    shape = np.diag(np.linspace(1, 4, m))
+    region, point = {
+        "face": (fo.Polyhedron([way], [0]), 0 * way),
+        "corner": (fo.Box(upper=np.zeros(m)), 0 * way),
+        "ball": (fo.Ball(np.zeros(m), 2), 2 * way),
+        "ellipsoid": (fo.Ellipsoid(np.zeros(m), shape), np.sqrt(shape) @ way),
+        "cap": (fo.Ball(np.zeros(m), 2) & fo.Box(upper=2 * way), 2 * way),
+    }[kind]
+    means = point + np.repeat([-1e-9, 1e-9], count)[:, None] * way
+    systems = fo.Normal(means, cov=0.6 + 0.4 * np.eye(m))
+    method = fo.Anytime(n0=5, scope="each")
+    verdicts = fo.classify(systems, region, method, max_per_system=400, rng=m).verdicts
+    at_most(np.mean(verdicts[:count] == "infeasible"), 0.05, count)
+    at_most(np.mean(verdicts[count:] == "feasible"), 0.05, count)
+
+
+@pytest.mark.parametrize(
+    ("draw", "mean", "bounds"),
+    [
+        (lambda rng, n: rng.exponential(size=n), 1, None),
+        (lambda rng, n: rng.lognormal(size=n), np.exp(0.5), None),
+        (lambda rng, n: rng.random(n) < 0.003, 0.003, None),
+        (lambda rng, n: 1 + 99 * (rng.random(n) < 0.02) + rng.random(n), 3.48, (1, 101)),
+    ],
+)
+@pytest.mark.parametrize("side", ["upper", "lower"])
+def test_error_rate_of_awkward_outputs(draw, mean, bounds, side):
+    method, count = fo.Anytime(scope="each", bounds=bounds), 400
+    systems = [fo.Batched(draw)] * count
+    result = fo.classify(systems, fo.Box(**{side: mean}), method, max_per_system=250, rng=0)
+    for verdict in ("feasible", "infeasible"):
+        at_most(np.mean(result.verdicts == verdict), 0.05, count)
+
+
+def test_declared_bounds_on_a_curved_region():
+    def draw(rng, n):
+        return np.column_stack([rng.random(n), 0.2 + 30 * (rng.random(n) < 0.02)])
+
+    method, systems = fo.Anytime(scope="each", bounds=[(0, 1), (0, 31)]), [fo.Batched(draw)] * 100
+    edge = np.hypot(0.5, 0.8)
+    on_edge = fo.classify(systems, fo.Ball([0, 0], edge), method, max_per_system=300, rng=0)
+    at_most(np.mean(on_edge.verdicts != "undecided"), 0.05, 100)
+    for radius, verdict in ((3, "feasible"), (0.3, "infeasible")):
+        assert {*fo.classify(systems[:5], fo.Ball([0, 0], radius), method, rng=0).verdicts} == {
+            verdict
+        }
+
+
+def test_a_rare_event_within_a_sum_is_not_missed():
+    def draw(rng, n):
+        return np.column_stack([rng.random(n) < 0.02, rng.normal(0, 0.01, n)])
+
+    for region in (fo.Polyhedron([[1, 1]], [0.0199]), fo.Ball([-1, 0], 1.0199)):
+        result = fo.classify([fo.Batched(draw)] * 200, region, EACH, max_per_system=150, rng=0)
+        at_most(np.mean(result.verdicts == "feasible"), 0.05, 200)
+
+
+def test_all_systems_share_the_error():
+    systems, wrong = fo.Normal(np.full(30, 1e-9)), 0
+    for seed in range(60):
+        wrong += bool(fo.classify(systems, fo.Box(upper=0), max_per_system=150, rng=seed).feasible)
+    at_most(wrong / 60, 0.05, 60)
+
+
+def test_replications_on_the_nine_systems_and_against_the_information_bound():
+    nine = fo.problems.batur_kim(copies=111)
+    result = fo.classify(nine.systems, nine.region, fo.Anytime(nine.tolerance), rng=0)
+    assert result.n.sum() / 111 < 680
+    assert (result.verdicts.reshape(111, 9)[:, :3] == "feasible").all()
+    assert (result.verdicts.reshape(111, 9)[:, 6:] == "infeasible").all()
+    n = fo.classify(fo.Normal([-0.3, 0.3] * 500), fo.Box(upper=0), EACH, confidence=0.9995, rng=0).n
+    assert n.mean() < 1.35 * 0.999 * np.log(1999) / (np.log(1.09) / 2)
+
+
+@pytest.mark.parametrize("m", [1, 3, 10])
+def test_clear_cases_are_settled_within_eight(m):
+    means = np.outer([50, 150] * 25, np.eye(m)[0])
+    for region in (fo.Box(upper=np.full(m, 100)), fo.Ball(np.zeros(m), 100)):
+        result = fo.classify(fo.Normal(means), region, fo.Anytime(n0=5), rng=0)
+        assert list(result.verdicts) == ["feasible", "infeasible"] * 25
+        assert result.n.max() <= 8
+
+
+def test_a_mean_on_the_boundary_needs_a_tolerance():
+    result = fo.classify(fo.Normal([0.0]), fo.Box(upper=0), confidence=0.999, rng=0)
+    assert (result.verdicts[0], result.n[0]) == ("undecided", 100_000)
+    assert "tolerance would settle it" in " ".join(result.notes)
+    assert fo.classify(fo.Normal([0.0]), fo.Box(upper=0), fo.Anytime(0.1), rng=0).n[0] < 2000
+
+
+def test_a_budget_goes_to_the_nearest_decisions():
+    means = np.tile([0.001, -0.5], 20)
+    result = fo.classify(fo.Normal(means), fo.Box(upper=0), budget=4000, rng=0)
+    assert result.n.sum() == 4000
+    assert (result.verdicts[::2] == "undecided").all()
+    even = fo.classify(fo.Normal(means), fo.Box(upper=0), max_per_system=100, rng=0)
+    assert len(result.feasible) > len(even.feasible)
+    assert "budget ran out" in str(result)
+
+
+def test_constant_and_perfectly_correlated_outputs():
+    def draw(rng):
+        x = rng.normal(0.3)
+        return {"x": x, "y": 3 * x, "c": 2.5}
+
+    for text, verdict in [
+        (["c <= 2.5", "x <= 1"], "feasible"),
+        (["c <= 2.4999", "x <= 1"], "infeasible"),
+        (["3*x - y <= 0"], "feasible"),
+        (["3*x - y >= 1e-6"], "infeasible"),
+        (["x^2 + y^2 + c^2 <= 16"], "feasible"),
+        (["x^2 + (y - 9)^2 <= 1"], "infeasible"),
+    ]:
+        result = fo.classify([draw], fo.parse_region(text), rng=0)
+        assert (result.verdicts[0], result.n[0] < 400) == (verdict, True)
+        assert ("deterministic" in str(result)) == ("c" in text[0])
+
+
+def test_a_run_of_zeros_is_not_zero_variance():
+    never = [fo.Batched(lambda rng, n: rng.random(n) < 0)]
+    result = fo.classify(never, fo.Box(upper=0.01), rng=0)
+    assert result.verdicts[0] == "feasible" and not result.notes
+    assert 0.99 ** result.n[0] < 0.05 and result.n[0] < 600
+    assert fo.classify(never, fo.Box(upper=0.01), fo.Anytime(0.02), rng=0).verdicts[0] == "feasible"
+
+
+def test_heavy_tails_are_reported():
+    def notes(draw):
+        systems = [fo.Batched(draw)] * 10
+        return " ".join(fo.classify(systems, fo.Box(upper=9), max_per_system=2000, rng=0).notes)
+
+    heavy = notes(lambda rng, n: rng.lognormal(0, 2, n))
+    assert all(words in heavy for words in ("heavy-tailed", "Average", "n0", "bounds"))
+    assert not notes(lambda rng, n: rng.normal(8.5, 1, n))
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (lambda: fo.Anytime(0.6), "as wide as the region"),
+        (lambda: fo.Anytime(-1), "negative"),
+        (lambda: fo.Anytime(n0=1), "at least 2"),
+        (lambda: fo.Anytime(scope="every"), "Unknown scope"),
+        (lambda: fo.Anytime(bounds=(1, 0)), "low < high"),
+        (lambda: fo.Anytime(bounds={"z": (0, 1)}), "Unknown output"),
+        (lambda: fo.Anytime(bounds=(0, 0.1)), "outside its declared bounds"),
+    ],
+)
+def test_bad_settings(method, message):
+    with pytest.raises(fo.FeasoptError, match=message):
+        fo.classify(fo.Normal([0.5]), fo.Box(0, 1), method(), rng=0)

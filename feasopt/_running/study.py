@@ -206,10 +206,13 @@ class Study:
     def _check_numbers(self, i: int, numbers: Array, count: int) -> None:
         if numbers.shape != (count,) or (count and numbers.dtype.kind not in "iu"):
             raise InputError(f"replications must be {count} whole number(s), one for each row.")
+        seen = set()
         for j in numbers.tolist():
-            told = j < self._run.n[i] or not self._inbox.gaps(i, j, j + 1)
-            if told or len(np.unique(numbers)) < count:
-                raise InputError(f"A replication of {self._names[i]!r} (from {j}) was told twice.")
+            if j < self._run.n[i] or j in seen or not self._inbox.gaps(i, j, j + 1):
+                raise InputError(
+                    f"Replication {j} of {self._names[i]!r} was told twice, or is < 0."
+                )
+            seen.add(j)
 
     def _gaps(self, i: int, end: int) -> list[tuple[int, int]]:
         """Return the ranges that a system lacks below ``end``, having looked in the store."""

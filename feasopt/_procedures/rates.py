@@ -20,8 +20,8 @@ from feasopt.oracles import _containment, _convex
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
-# A limit beyond every observation has an infinite empirical rate. Nothing is gained past this.
-_HIGHEST = 10.0
+# The longest step of θ·X, in standard deviations. The normal stand-in is good only nearby.
+_STRIDE = 0.5
 
 
 class Gaussian:
@@ -67,12 +67,21 @@ class _Twisted:
         self.cov[i] = (cov / total[:, None, None]).transpose(3, 0, 1, 2)
         self.mean[i], self.log_sum[i] = mean.transpose(2, 0, 1), (top + np.log(total)).T
 
-    def move(self, i: Array, target: Array) -> Array:
-        """Step θ towards a target, by at most one standard deviation; return the share taken."""
-        step = target - self.theta[i]
+    def restart(self, i: Array, where: Array, n: Array, mean: Array, cov: Array) -> None:
+        """Go back to θ = 0 where (s, k) is true. The plain moments are exact there."""
+        s, k = np.nonzero(where)
+        self.theta[i[s], k], self.log_sum[i[s], k] = 0.0, np.log(n[s])
+        self.mean[i[s], k], self.cov[i[s], k] = mean[s, k], cov[s, k]
+
+    def move(self, i: Array, step: Array, plain: Array) -> Array:
+        """Take a step of θ, or as much as is safe, and return that share of it.
+
+        The untwisted covariance ``plain`` still limits it when the twisted one has collapsed.
+        """
+        length = np.einsum("skd,skde,ske->sk", step, self.cov[i] + plain, step) / 2
+        share = _STRIDE / np.sqrt(np.maximum(length, _STRIDE**2))
+        step = step * share[..., None]
         pull = np.einsum("skde,ske->skd", self.cov[i], step)
-        share = 1 / np.sqrt(np.maximum(np.einsum("skd,skd->sk", step, pull), 1.0))
-        step, pull = step * share[..., None], pull * share[..., None]
         self.log_sum[i] += np.einsum("skd,skd->sk", step, self.mean[i] + pull / 2)
         self.mean[i] += pull
         self.theta[i] += step
@@ -110,50 +119,56 @@ class Online:
         """Bring the twisted moments up to date with θ. Online, extrapolation has to do."""
 
     def rates(self, systems: Array) -> Array:
-        g, log_n = self.body.values(self.run.mean(systems)), np.log(self.run.n[systems])
-        outside = (g > 0).any(axis=1)
+        """A finite empirical rate is at most log n, so that stands in for an infinite one."""
+        violated = self.body.values(self.run.mean(systems)) > 0
+        outside, log_n = violated.any(axis=1), np.log(self.run.n[systems])
         for _ in range(self.newton_steps):
             self.refresh(systems)
-            self._step_rows(systems, log_n)
-            if len(self.body.labels) > 1 and outside.any():
-                self._step_joint(systems[outside], log_n[outside])
-        each = np.clip(log_n[:, None] - self.rows.log_sum[systems], 0.0, _HIGHEST)
-        each[(self.rows.cov[systems, :, 0, 0] <= 1e-20 * g**2)] = _HIGHEST
-        joint = np.nan_to_num(
-            self.support[systems] + log_n - self.joint.log_sum[systems, 0], posinf=0
-        )
-        # To enter Γ the mean must at least mend each violated row.
-        entering = np.maximum(np.where(g > 0, each, 0.0).max(axis=1), np.minimum(joint, _HIGHEST))
-        return np.where(outside, entering, each.min(axis=1))
+            each = self._step_rows(systems)
+            # To enter Γ the mean must at least mend each violated row.
+            found = np.where(outside, (each * violated).max(axis=1), each.min(axis=1))
+            if len(self.body.labels) > 1 and (rest := outside & (found < log_n)).any():
+                found[rest] = np.maximum(found[rest], self._step_joint(systems[rest]))
+        return np.clip(found, 0.0, log_n)
 
-    def _step_rows(self, i: Array, log_n: Array) -> None:
-        mean, variance = self.rows.mean[i], self.rows.cov[i, :, 0]
-        # Once the twisted distribution has collapsed on one observation, θ has gone far enough.
-        able = (variance > 1e-6 * mean**2) & (log_n[:, None] - self.rows.log_sum[i] < _HIGHEST)[
-            ..., None
-        ]
-        step = np.divide(-mean, variance, out=np.zeros(mean.shape), where=able)
-        self.rows.move(i, self.rows.theta[i] + step - ~able * self.rows.theta[i] / 4)
+    def _step_rows(self, i: Array) -> Array:
+        """Move each row's twisted mean towards its limit, and return the rates, (s, k)."""
+        A, n, rows = self.body.rows.A, self.run.n[i, None], self.rows
+        plain = np.maximum(np.einsum("km,smn,kn->sk", A, self.run.cov(i), A), 0.0)
+        # A negative rate is worse than no twist: θ was fitted before some outlier was seen.
+        lost, g = rows.log_sum[i] > np.log(n), self.body.values(self.run.mean(i))
+        rows.restart(i, lost, n[:, 0], g[..., None], plain[..., None, None])
+        varies = (plain > 0) & (rows.cov[i, :, 0, 0] > 0)
+        step = np.zeros(plain.shape)
+        able = varies & (rows.log_sum[i] > 0)
+        np.divide(-rows.mean[i, :, 0], rows.cov[i, :, 0, 0] + plain / n, out=step, where=able)
+        rows.move(i, step[..., None], plain[..., None, None])
+        return np.log(n) - np.where(varies, rows.log_sum[i], 0.0)
 
-    def _step_joint(self, i: Array, log_n: Array) -> None:
-        anchor, theta, cov = self.body.anchor, self.joint.theta[i, 0], self.joint.cov[i, 0]
-        untwisted = self.joint.mean[i, 0] - np.einsum("sde,se->sd", cov, theta)
+    def _step_joint(self, i: Array) -> Array:
+        """Move the twisted mean towards the dominating point, and return the rates."""
+        anchor, n, plain, joint = self.body.anchor, self.run.n[i], self.run.cov(i), self.joint
+        lost = joint.log_sum[i] > (self.support[i] + np.log(n))[:, None]
+        joint.restart(i, lost, n, self.run.mean(i)[:, None] - anchor, plain[:, None])
+        self.support[i[lost[:, 0]]] = 0.0
+        theta, cov = joint.theta[i, 0], joint.cov[i, 0] + plain / n[:, None, None]
+        untwisted = joint.mean[i, 0] - np.einsum("sde,se->sd", cov, theta)
         frame = Frame(anchor + untwisted, principal_axes(cov))
         plane = _convex.hyperplane(self.body, frame, self.run.solver)
-        able = self.support[i] + log_n - self.joint.log_sum[i, 0] < _HIGHEST
-        able &= plane.value < 1e3
-        s = np.where(able, plane.value, 0.0)
-        target = np.where(able[:, None], -s[:, None] * plane.normal, 0.75 * theta)
-        support = np.where(
-            able, -s * (plane.offset - plane.normal @ anchor), 0.75 * self.support[i]
-        )
-        self.support[i] += self.joint.move(i, target[:, None])[:, 0] * (support - self.support[i])
+        reachable = np.isfinite(plane.value)
+        able = reachable & (joint.log_sum[i, 0] > self.support[i])
+        s, normal = plane.value[able], plane.normal[able]
+        step = -s[:, None] * normal - theta[able]
+        support = s * (normal @ anchor - plane.offset[able])
+        share = joint.move(i[able], step[:, None], plain[able, None])[:, 0]
+        self.support[i[able]] += share * (support - self.support[i[able]])
+        return np.where(reachable, self.support[i] + np.log(n) - joint.log_sum[i, 0], np.inf)
 
 
 class Empirical(Online):
     """The same fixed point, with every replication reweighted at each step."""
 
-    newton_steps = 3
+    newton_steps = 2
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
@@ -164,15 +179,14 @@ class Empirical(Online):
         self.samples.append(batch.rows.copy())
 
     def refresh(self, systems: Array) -> None:
-        if len(self.owners) > 1 or not hasattr(self, "first"):
-            order = np.argsort(owners := np.concatenate(self.owners), kind="stable")
-            self.owners, self.samples = [owners[order]], [np.concatenate(self.samples)[order]]
-            self.first = np.cumsum(self.run.n) - self.run.n
+        order = np.argsort(owners := np.concatenate(self.owners), kind="stable")
+        self.owners, self.samples = [owners[order]], [np.concatenate(self.samples).take(order, 0)]
+        first = np.cumsum(self.run.n) - self.run.n
         self.rows.log_sum[systems] = self.joint.log_sum[systems] = -np.inf
         groups = np.flatnonzero(np.diff(np.cumsum(self.run.n[systems]) // 2**14)) + 1
         for some in np.split(systems, groups):
             n = self.run.n[some]
-            places = np.repeat(self.first[some] - (np.cumsum(n) - n), n) + np.arange(n.sum())
+            places = np.repeat(first[some] - (np.cumsum(n) - n), n) + np.arange(n.sum())
             super().observe(Batch(some, n, self.samples[0][places]))
 
 

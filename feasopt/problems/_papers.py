@@ -16,6 +16,7 @@ from feasopt._regions.region import Box
 from feasopt._running.systems import Batched, Normal
 from feasopt.problems._problem import Problem
 from feasopt.rules._heuristics import output_level
+from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
 _NINE = ("D1", "D2", "D3", "A1", "A2", "A3", "U1", "U2", "U3")
@@ -33,10 +34,12 @@ def batur_kim(
     """Batur and Kim's Table 1: desirable, acceptable and unacceptable systems in an orthant.
 
     Outputs are normal with standard deviations ``sigma`` and equal correlation ``rho``.
-    ``copies`` repeats the whole list.
+    ``copies`` repeats the whole list. With two outputs, A1 and U1 keep only the first at -2ε, as
+    in the Linear paper's Fig. 6.
     """
     j = np.arange(1.0, checks.whole("m", m, 1) + 1)
-    multiples = [-1, -j, -10, np.where(j <= 2, -2, -0.5), 0, 0.5, np.where(j <= 2, -2, 1), 1, j]
+    easy = j <= min(2, m - 1)
+    multiples = [-1, -j, -10, np.where(easy, -2, -0.5), 0, 0.5, np.where(easy, -2, 1), 1, j]
     table = dict(zip(_NINE, multiples, strict=True))
     chosen = [configurations] if isinstance(configurations, str) else configurations
     rows = [
@@ -118,12 +121,16 @@ def slides(family: str = "bernoulli", means: ArrayLike | None = None) -> Problem
     rows = rows.reshape(len(rows), -1)
     if checks.choice("family", family, ("bernoulli", "uniform")) == "bernoulli":
         draws = [partial(_bernoulli, mean) for mean in rows]
-        each = -np.log(4 * rows * (1 - rows)) / 2
+        if (np.abs(rows - 0.5) > 0.5).any():
+            raise InputError("Bernoulli means must lie between 0 and 1. Or use family='uniform'.")
+        with np.errstate(divide="ignore"):
+            each = -np.log(4 * rows * (1 - rows)) / 2
     else:
         draws = [partial(_uniform, mean, np.ones(len(mean))) for mean in rows]
         each = np.vectorize(_uniform_rate)(np.abs(rows - 0.5))
     # To leave, one output must cross; to enter, all those that are outside must.
-    rates = np.where((rows > 0.5).any(axis=1), (each * (rows > 0.5)).sum(axis=1), each.min(axis=1))
+    over = rows > 0.5
+    rates = np.where(over.any(axis=1), each.sum(axis=1, where=over), each.min(axis=1))
     systems = [Batched(draw, mean=mean) for draw, mean in zip(draws, rows, strict=True)]
     return Problem(
         systems=systems, region=Box(upper=[0.5] * rows.shape[1]), means=rows, rates=rates
@@ -161,4 +168,4 @@ def _uniform_rate(distance: float) -> float:
         lambda theta: theta + np.log(-np.expm1(-2 * theta) / (2 * theta)) - theta * distance,
         bounds=(1e-9, 2 / (1 - distance)),
     )
-    return float(-found.fun)
+    return max(0.0, float(-found.fun))

@@ -93,10 +93,11 @@ def _classify(run: Run, spread: Spread, systems: Array) -> Array:
 
 
 def _cheapest(live: Array, wanted: Array, remaining: float) -> Array:
-    """Return the cheapest system, with any others that the budget is sure to reach.
+    """Return the cheapest system, with any others that the budget is all but sure to reach.
 
     The order matters only for who goes without at the end. While a group asks for no more than a
-    sixteenth of what is left, taking it at once gives the paper's result in far fewer steps.
+    sixteenth of what is left, taking it at once takes far fewer steps. It departs from the paper's
+    result only if the cheaper systems then ask, bit by bit, for all the rest.
     """
     order = np.argsort(wanted, kind="stable")
     affordable = wanted[order] * np.arange(1, len(live) + 1) <= remaining / 16

@@ -44,7 +44,7 @@ def bayes(rule: Rule, posterior: Posterior, beta: float, ratio: Array, room: Arr
 def _quadratic_bound(rule: Rule, posterior: Posterior, beta: float) -> Array:
     """Eq. (19): a Δ that is enough for one violated row, or inside Γ for every row."""
     cuts, K = rule.body.tangents(posterior.unit), posterior.weight
-    inside = (cuts.c <= 0).all(axis=1, keepdims=True)
+    inside = cuts.c.max(axis=1, keepdims=True) <= 0
     z = np.where(inside, *(side.needed(rule.body, beta) for side in (rule.inside, rule.outside)))
     constant, slope = (np.einsum("rkm,rm->rk", cuts.G**2, part) for part in (K, 2 + 1 / K))
     roots = _larger_root((cuts.c / z) ** 2, K.min(axis=1, keepdims=True), constant, slope)

@@ -114,6 +114,8 @@ def _independent_rows(body: Body, frame: Frame, tolerance: float) -> float | Non
     if np.linalg.eigvalsh(correlation)[0] < 1e-8:
         return None
     low, high = _chord((np.sign(cosines) * parallel)[first], np.where(parallel[first], c, 0.0))
+    if (low >= high).any():  # a singular distribution can miss the region altogether
+        return 0.0
     return float(
         scipy.stats.multivariate_normal.cdf(
             high, cov=correlation, lower_limit=low, abseps=tolerance, releps=0, rng=0

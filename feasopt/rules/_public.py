@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 from feasopt._regions import checks
+from feasopt._regions.body import Body
 from feasopt._regions.region import Region
 from feasopt.models._arguments import standardise
 from feasopt.oracles._solver import SolverLike, resolve
 from feasopt.rules._exact import Probability, inside_probability
-from feasopt.rules._rule import TOLERANCE, Rule
+from feasopt.rules._rule import RULES, TOLERANCE, Rule
 
 
 def confidence(
@@ -48,8 +50,16 @@ def confidence(
     0.975 exact
     """
     body, frame, single = standardise(region, mean, stderr, cov, label="stderr")
-    found = Rule(rule, body, resolve(solver)).confidence(frame)
+    rule = checks.choice("rule", rule, RULES)
+    bound = _automatic(rule, body) if solver == "auto" else Rule(rule, body, resolve(solver))
+    found = bound.confidence(frame)
     return float(found[0]) if single else found
+
+
+@lru_cache(maxsize=8)
+def _automatic(rule: str, body: Body) -> Rule:
+    """Binding a rule can take an LP for each row, which a loop over means should pay once."""
+    return Rule(rule, body, resolve("auto"))
 
 
 def probability(

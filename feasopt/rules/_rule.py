@@ -42,10 +42,13 @@ class Rule:
         self.body = without_redundant(body, solver) if counts_rows else body
         self.solver, self.exact = solver, name == "exact"
 
-    def confidence(self, frame: Frame) -> Array:
+    def confidence(self, frame: Frame, beta: float | None = None) -> Array:
+        """With ``beta``, the exact rule is accurate only where it is near 1 - β, and is quicker."""
         inside = self.body.contains(frame.center)
         if self.exact:
-            p = inside_probability(self.body, frame, self.solver, TOLERANCE).value
+            target = None if beta is None else np.where(inside, 1 - beta, beta)
+            tolerance = TOLERANCE if beta is None else beta / 10
+            p = inside_probability(self.body, frame, self.solver, tolerance, target).value
             return np.where(inside, p, 1 - p)
         doubt = np.empty(len(frame))
         for side, where in ((self.inside, inside), (self.outside, ~inside)):

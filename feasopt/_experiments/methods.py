@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -24,7 +25,7 @@ from feasopt._running.systems import Normal, Systems, unpack
 from feasopt._running.tasks import unpacked
 from feasopt._running.workers import Task, workers_for
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import InputError, unknown
+from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array
 
 if TYPE_CHECKING:
@@ -142,6 +143,10 @@ def compare(
     for call in calls:
         Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
     known = scoring.truth_of(truth, names, listed, region)
+    wide = tolerance is not None and region._tolerances(tolerance).any()
+    if wide and known is not None and known.values is None:
+        message = "The truth has no true means, so verdicts are judged without the tolerance."
+        warnings.warn(message, FeasoptWarning, stacklevel=2)
     zones = [
         known and known.either_way(region, _own(method) if tolerance is None else tolerance)
         for method in labelled.values()

@@ -31,7 +31,8 @@ class Truth:
         if self.values is None:
             return np.zeros(len(self.feasible), dtype=bool)
         epsilon = epsilon * (1 - 1e-9)  # a mean that is put exactly ε away is outside the zone
-        return ~((self.values <= -epsilon).all(axis=1) | (self.values > epsilon).any(axis=1))
+        desirable = np.all(self.values <= -epsilon, axis=1)
+        return np.asarray(~desirable & np.all(self.values <= epsilon, axis=1))
 
 
 def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
@@ -42,12 +43,8 @@ def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> 
         truth = [getattr(system, "mean", None) for system in systems]
         if any(mean is None or callable(mean) for mean in truth):
             return None
-    elif hasattr(truth, "keys") and not hasattr(truth, "columns"):
-        if missing := [name for name in names if name not in truth]:
-            raise InputError(
-                f"truth has no entry for the system {missing[0]!r}. Give one for each."
-            )
-        truth = [truth[name] for name in names]
+    elif hasattr(truth, "keys"):
+        truth = _in_order(truth, names)
     if isinstance(truth, list):
         truth = [checks.by_name("truth", entry, region.names) for entry in truth]
     given = np.asarray(checks.by_name("truth", truth, region.names))
@@ -61,7 +58,19 @@ def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> 
             f"{(len(names), region.dim)}, or one True or False for each system."
         )
     values = region.values(given.reshape(len(names), -1))
-    return Truth((values <= 0).all(axis=1), values)
+    return Truth(values.max(axis=1) <= 0, values)
+
+
+def _in_order(truth: Any, names: Sequence[Any]) -> Any:
+    """Match a mapping, Series or DataFrame by name; or by position, if its index is the default."""
+    table = hasattr(truth, "iloc")
+    keys = truth.index if table else truth
+    if not (missing := [name for name in names if name not in keys]):
+        frame = table and truth.ndim == 2
+        return truth.loc[list(names)] if frame else [truth[name] for name in names]
+    if table and list(keys) == list(range(len(keys))):
+        return truth
+    raise InputError(f"truth has no entry for the system {missing[0]!r}. Give one for each.")
 
 
 def scores(
@@ -84,7 +93,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each method: every measure's mean, each followed by its standard error."""
     import pandas as pd
 
-    groups, columns = runs.drop(columns=["macrorep", "seed"]).groupby("method", sort=False), {}
+    groups = runs.drop(columns=["macrorep", "seed"]).groupby("method", sort=False)
+    columns: dict[str, pd.Series] = {}
     for name in groups.mean().columns:
         shown = "mean_replications" if name == "replications" else name
         columns |= {shown: groups[name].mean(), f"{shown}_se": groups[name].sem()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from feasopt._regions import checks
 from feasopt._regions.region import Region
 from feasopt.oracles._solver import SolverLike, resolve
 from feasopt_solvers import registry
+from feasopt_solvers.backend import Backend
 from feasopt_solvers.errors import InputError, SolverError
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ _COLUMNS = ["value", "lower", "upper", "status", "route", "build_time", "solve_t
 def compare_solvers(
     oracle: str | Callable[..., Any],
     instances: Sequence[Any] | Mapping[Any, Any],
-    solvers: Sequence[SolverLike] | None = None,
+    solvers: Sequence[SolverLike] | Mapping[str, SolverLike] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run an oracle on each instance with each solver, and return a row for each pair.
@@ -48,7 +50,7 @@ def compare_solvers(
         A list or dict of the oracle's arguments, each a tuple such as ``(region, center,
         sigma)`` or a dict, for one point.
     solvers
-        Names or back ends. By default ``"auto"`` and all that are available.
+        Names or back ends, in a list or by label. By default ``"auto"`` and all that are available.
     options
         Passed to the oracle, such as ``form="nlp"``.
 
@@ -73,12 +75,11 @@ def compare_solvers(
 
     name = checks.choice("oracle", getattr(oracle, "__name__", oracle), _CERTIFIED)
     cases = dict(instances if isinstance(instances, Mapping) else enumerate(instances))
-    if not cases or not all(isinstance(c, tuple | list | dict | Region) for c in cases.values()):
+    if not cases or not all(map(_is_instance, cases.values())):
         raise InputError("instances must be a list of tuples such as (region, center, sigma).")
-    chosen = ["auto", *registry.available()] if solvers is None else solvers
     rows = [
-        row
-        for solver in ([chosen] if isinstance(chosen, str) else chosen)
+        row | {"solver": label}
+        for label, solver in _labelled(solvers).items()
         for row in _rows(getattr(oracles, name), cases, solver, options)
     ]
     table = pd.DataFrame(rows, columns=["instance", "solver", *_COLUMNS, "message"])
@@ -89,13 +90,31 @@ def compare_solvers(
     return table
 
 
+def _is_instance(case: Any) -> bool:
+    first = case[0] if isinstance(case, tuple | list) and case else case
+    return isinstance(case, dict) or isinstance(first, Region)
+
+
+def _labelled(solvers: Any) -> dict[str, SolverLike]:
+    """Label each solver by its name, and number those that share one."""
+    if isinstance(solvers, Mapping):
+        return dict(solvers)
+    solvers = ["auto", *registry.available()] if solvers is None else solvers
+    labelled, seen = {}, Counter[str]()
+    for solver in [solvers] if isinstance(solvers, str | Backend) else solvers:
+        name = str(getattr(solver, "name", solver))
+        seen[name] += 1
+        labelled[name if seen[name] == 1 else f"{name} ({seen[name]})"] = solver
+    return labelled
+
+
 def _rows(
     oracle: Callable[..., Any], cases: dict[Any, Any], solver: SolverLike, options: dict[str, Any]
 ) -> Iterator[dict[str, Any]]:
     _solve(oracle, next(iter(cases.values())), solver, options)
     for label, case in cases.items():
         found = _solve(oracle, case, solver, options)
-        yield {"instance": label, "solver": getattr(solver, "name", solver), "message": ""} | found
+        yield {"instance": label, "message": ""} | found
 
 
 def _solve(
@@ -107,7 +126,7 @@ def _solve(
         counted, started = resolve(solver), time.perf_counter()
         answer = oracle(*arguments, **keywords, solver=counted)
     except SolverError as error:
-        refused = "cannot take" in str(error)
+        refused = error.__cause__ is None and "cannot take" in str(error)
         return {"status": "unsupported" if refused else "failed", "message": str(error)}
     times = [counted.build_time, counted.solve_time, time.perf_counter() - started]
     if isinstance(answer, Region):

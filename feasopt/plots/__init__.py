@@ -1,1 +1,7 @@
-"""Pictures."""
+"""Pictures. Each takes Matplotlib axes, or makes its own, and returns them."""
+
+from feasopt.plots._comparison import comparison
+from feasopt.plots._decisions import decision_map
+from feasopt.plots._result import result
+
+__all__ = ["comparison", "decision_map", "result"]

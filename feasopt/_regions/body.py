@@ -20,17 +20,18 @@ from feasopt_solvers.program import Array
 class Cuts:
     """Linear under-estimates ``G u + c`` of the constraints, for each point of a frame.
 
-    ``normals`` are the same slopes in x. Each holds up to ``doubt·‖u‖∞``, which covers
-    rounding and numerical differentiation. Shapes are (r, k, m) and (r, k).
+    ``normals`` are the same slopes in x. Each holds up to ``error + doubt·‖u‖∞``, which
+    covers numerical differentiation. Shapes are (r, k, m) and (r, k).
     """
 
     G: Array
     c: Array
     normals: Array
+    error: Array
     doubt: Array
 
     def __getitem__(self, index: Any) -> Cuts:
-        return Cuts(self.G[index], self.c[index], self.normals[index], self.doubt[index])
+        return Cuts(*(getattr(self, part.name)[index] for part in fields(self)))
 
     def __add__(self, other: Cuts) -> Cuts:
         pairs = ((getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
@@ -42,7 +43,7 @@ class Cuts:
     def scaled(self, factor: Array) -> Cuts:
         """Return the cuts of the frame that is stretched by one factor for each point."""
         by = factor[:, None]
-        return Cuts(self.G * by[..., None], self.c, self.normals, self.doubt * by)
+        return Cuts(self.G * by[..., None], self.c, self.normals, self.error, self.doubt * by)
 
     @cached_property
     def norms(self) -> Array:
@@ -108,7 +109,7 @@ class Body:
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def contains(self, x: Array) -> Array:
-        return (self.values(x) <= 0).all(axis=1)
+        return self.values(x).max(axis=1) <= 0
 
     def widened(self, by: Array) -> Self:
         """Return ``g ≤ by``. The anchor stays inside only if ``by`` is not negative."""
@@ -118,22 +119,17 @@ class Body:
     def tangents(self, frame: Frame, u: Array | None = None) -> Cuts:
         """Linearise every constraint at u, or at the centre."""
         x = frame.center if u is None else frame.point(u)
-        normals, c, doubt = [], [], []
-        for block in self.blocks:
-            normal, value, error = _TANGENTS[block.kind](block, frame, x, self.anchor)
-            normals.append(normal)
-            c.append(value)
-            doubt.append(np.broadcast_to(error, value.shape))
-        normal, value, error = (
+        found = [_TANGENTS[block.kind](block, frame, x, self.anchor) for block in self.blocks]
+        normal, value, error, doubt = (
             parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-            for parts in (normals, c, doubt)
+            for parts in zip(*found, strict=True)
         )
         G = frame.pull(normal)
         if not frame.diagonal:
             # Along a direction in which nothing varies, what is left of a slope is rounding.
             size = np.einsum("rkm,rm->rk", np.abs(normal), frame.sigma)
             G[np.abs(G).max(axis=2) < 1e-12 * size] = 0.0
-        return Cuts(G, value, normal, error)
+        return Cuts(G, value, normal, error, doubt)
 
     def rounding(self, normals: Array, x: Array) -> Array:
         """Estimate how far rounding alone can move each constraint's value near x."""
@@ -142,18 +138,20 @@ class Body:
         return 4 * EPS * np.einsum("rkm,rm->rk", np.abs(normals), np.abs(x))
 
 
-def _linear(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, Array, Any]:
-    return block.gradients(x, x)[0], block.values(frame.center), 0.0
+def _linear(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, ...]:
+    c = block.values(frame.center)
+    return block.gradients(x, x)[0], c, np.zeros(c.shape), np.zeros(c.shape)
 
 
-def _smooth(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, Array, Any]:
+def _smooth(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, ...]:
     normal = block.gradients(x, x)[0]
-    return normal, block.values(x) + np.einsum("rkm,rm->rk", normal, frame.center - x), 0.0
+    c = block.values(x) + np.einsum("rkm,rm->rk", normal, frame.center - x)
+    return normal, c, np.zeros(c.shape), np.zeros(c.shape)
 
 
-def _general(block: General, frame: Frame, x: Array, anchor: Array) -> tuple[Array, Array, Any]:
+def _general(block: General, frame: Frame, x: Array, anchor: Array) -> tuple[Array, ...]:
     normal, sigma, T = np.zeros((len(x), 1, block.dim)), frame.sigma, frame.matrix
-    c, doubt = np.zeros((2, len(x), 1))
+    c, offset, doubt = np.zeros((3, len(x), 1))
     for i, center in enumerate(frame.center):
         at, value, slope, error = block.tangent(x[i], sigma[i])
         if not np.isfinite(value):
@@ -161,9 +159,9 @@ def _general(block: General, frame: Frame, x: Array, anchor: Array) -> tuple[Arr
         if not np.isfinite(value):
             at, value, slope, error = block.tangent(anchor, sigma[i])
         normal[i, 0] = slope
-        c[i] = value + slope @ (center - at) - error @ np.abs(center - at)
+        c[i], offset[i] = value + slope @ (center - at), error @ np.abs(center - at)
         doubt[i] = error @ np.abs(T[i]).sum(axis=1)
-    return normal, c, doubt
+    return normal, c, offset, doubt
 
 
 def _just_outside(block: Block, inside: Array, beyond: Array) -> Array:

@@ -169,8 +169,8 @@ class General(Block):
         center, T, sigma = frame.center[0], frame.matrix[0], frame.sigma[0]
         offset, unit = level or (0.0, 0.0)
         _, at_center, slope, _ = self.tangent(center, sigma)
-        size = max(np.linalg.norm(slope @ T), abs(at_center - offset), unit)
-        size = float(size) if 0 < size < np.inf else self.size or 1.0
+        size = max(float(np.linalg.norm(slope @ T)), abs(at_center - offset), unit)
+        size = size if 0 < size < np.inf else self.size or 1.0
 
         def value(z: Array) -> float:
             g = self.values((center + T @ z[:-1])[None])[0, 0]

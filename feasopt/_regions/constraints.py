@@ -176,7 +176,7 @@ class NormBound(Quadric):
 
     @property
     def uses(self) -> Array:
-        return self.F.any(axis=0)[None]
+        return np.atleast_2d(self.F.any(axis=0))
 
     def _residual(self, x: Array) -> tuple[Array, Array]:
         y = (x - self.origin) @ self.F.T + self.f

@@ -45,7 +45,8 @@ class Frame:
 
     @property
     def singular(self) -> Array:
-        return ~(self.axes != 0 if self.diagonal else self.axes.any(axis=1)).all(axis=1)
+        lengths: Any = self.axes if self.diagonal else self.axes.any(axis=1)
+        return ~lengths.all(axis=1)
 
     def step(self, u: Array) -> Array:
         """Return ``T u``."""

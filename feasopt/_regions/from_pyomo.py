@@ -59,7 +59,7 @@ def from_pyomo(model: Any, variables: Any, *, names: Sequence[str] | None = None
             if limit is not None:
                 blocks.append(_block(sign * (constraint.body - limit), x, constraint.name))
     for row, v in zip(np.eye(len(x)), x, strict=True):
-        for sign, limit in ((-1.0, v.lb), (1.0, v.ub)):
+        for sign, limit in ((-1, v.lb), (1, v.ub)):
             if limit is not None:
                 shown = names or [v.name for v in x]
                 blocks.append(labelled_rows(sign * row[None], np.array([sign * limit]), shown))

@@ -81,7 +81,7 @@ def _natural_scale(body: Body) -> Array:
     table[:, -1] = values
     table[body.linear, :-1] = np.abs(body.rows.A)
     for row, block in zip(np.flatnonzero(~body.linear), body.curved, strict=True):
-        for j in np.flatnonzero(block.uses[0]):
+        for j in np.flatnonzero(block.uses[0]).tolist():
             table[row, j] = _secant(block, x, j)
     table = table[table.any(axis=1)]
     present = table > 0

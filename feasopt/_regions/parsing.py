@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -81,7 +82,7 @@ def _block(label: str, g: _Polynomial, names: Sequence[str]) -> Block:
         parts = [{(name,): Fraction(1), (): Fraction(origin[place[name]])} for name in term]
         for picks in product(*(part.items() for part in parts)):
             key = tuple(name for pick, _ in picks for name in pick)
-            moved[key] += weight * np.prod([factor for _, factor in picks], dtype=object)
+            moved[key] += weight * math.prod(factor for _, factor in picks)
     return quadratic_block(label, *_coefficients(label, moved, place), origin)
 
 
@@ -187,8 +188,8 @@ class _Parser:
         else:
             value = self._atom()
             if self._at("^", "**", "²"):
-                exponent = {(): Fraction(2)} if self._advance() == "²" else self._power()
-                value = self._raised(value, exponent)
+                squared = self._advance() == "²"
+                value = self._raised(value, {(): Fraction(2)} if squared else self._power())
         self.depth -= 1
         return value
 

@@ -161,7 +161,8 @@ class Box(Polyhedron):
         self, lower: Limits = None, upper: Limits = None, *, names: Sequence[str] | None = None
     ) -> None:
         if names is None:
-            keys = [key for side in (lower, upper) if hasattr(side, "items") for key in dict(side)]
+            sides: list[Any] = [side for side in (lower, upper) if hasattr(side, "items")]
+            keys = [key for side in sides for key, _ in side.items()]
             names = list(dict.fromkeys(keys)) or None
         names = output_names(names)
         low, high = _limits("lower", lower, -np.inf, names), _limits("upper", upper, np.inf, names)

@@ -111,7 +111,7 @@ def inscribed_rectangle(
     body, frame, k = _inside(region, center, sigma, cov)
     if body.curved and body.dim > _MAX_WRITTEN:
         raise InputError(f"Beyond {_MAX_WRITTEN} outputs there are too many vertices to write out.")
-    every = _scaling.vertices(0, 2**body.dim, body.dim) if body.curved else []
+    every = _scaling.vertices(0, 2**body.dim if body.curved else 0, body.dim)
     vertices = [_scaling.along(block, frame, v) for block in body.curved for v in every]
     limits = _scaling.row_limits(body, frame, 1)[0]
     return _stating(_programs.greatest_rectangle(limits, vertices), k)

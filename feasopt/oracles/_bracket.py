@@ -45,7 +45,7 @@ class Bracket:
         weights /= np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         self.lower[index[better]] = lower[better]
         self.normal[index[better]] = np.einsum("rk,rkm->rm", weights, cuts.normals)[better]
-        self.gap[index[better]] = np.einsum("rk,rk->r", weights, cuts.c)[better]
+        self.gap[index[better]] = np.einsum("rk,rk->r", weights, cuts.c - cuts.error)[better]
 
     def offer_point(self, index: Array, u: Array) -> None:
         upper, u = self.goal.settle(self.body, self.frame[index], u)

@@ -131,13 +131,13 @@ def _solve(bracket: Bracket, solver: Solver, form: str) -> None:
         return
     proposals = (_as_printed if form == "nlp" else _by_model)(bracket, index, solver)
     bracket.certify(index, proposals)
-    for i, u in zip(index, proposals, strict=True):
+    for i, u in zip(index.tolist(), proposals, strict=True):
         # Cuts polish an answer. They do not overrule a user's limits, or stand in for a
         # solver that got a plain LP or QP wrong: that shows as wide bounds.
         plain = not (solver.auto or bracket.body.curved or bracket.goal is LOWEST)
         wrong = plain and not closed(bracket.lower[i], bracket.upper[i], 0.1)
         stands = np.isfinite(u).all() and (solver.restricted or wrong)
-        if bracket.open(i[None])[0] and not stands:
+        if bracket.open([i])[0] and not stands:
             bracket.took("cutting planes")
             CuttingPlanes(bracket, i, solver).run(u)
 

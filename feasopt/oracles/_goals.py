@@ -82,12 +82,12 @@ class Distance(Goal):
         normal = np.einsum("rk,rkm->rm", weights, cuts.G)
         size = np.linalg.norm(normal, 2 if self.order == 2 else 1, axis=1)
         size += np.einsum("rk,rk->r", weights, cuts.doubt + 4 * EPS * cuts.norms)
-        gap = np.einsum("rk,rk->r", weights, cuts.c)
+        gap = np.einsum("rk,rk->r", weights, cuts.c - cuts.error)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(gap > 0, gap / size, 0.0)
 
     def settle(self, body: Body, frame: Frame, u: Array) -> tuple[Array, Array]:
-        u, upper = u.copy(), np.full(len(u), np.inf)
+        start, u, upper = u, u.copy(), np.full(len(u), np.inf)
         live = np.flatnonzero(np.isfinite(u).all(axis=1))
         for attempt in range(6):
             x = frame[live].point(u[live])
@@ -105,6 +105,10 @@ class Distance(Goal):
             inward = (inward + 0.01 * np.maximum(values, 0.0)) * (cuts.norms > 0)
             u[live] += least_distance(*normalised(cuts.G, values + inward)[:2])[0]
             live = live[np.isfinite(u[live]).all(axis=1)]
+        if (stuck := np.isinf(upper) & np.isfinite(start).all(axis=1) & ~frame.singular).any():
+            u[stuck] = _towards_anchor(body, frame[stuck], start[stuck])
+            met = body.contains(frame[stuck].point(u[stuck]))
+            upper[stuck] = np.where(met, np.linalg.norm(u[stuck], self.order, axis=1), np.inf)
         return upper, u
 
     def within(self, target: float, cuts: Cuts, visited: Array) -> tuple[Array, Array]:
@@ -134,7 +138,7 @@ class Lowest(Goal):
 
     def bound(self, cuts: Cuts, weights: Array) -> Array:
         normal = np.einsum("rk,rkm->rm", weights, cuts.G)
-        gap = np.einsum("rk,rk->r", weights, cuts.c - cuts.doubt) - np.abs(normal).sum(axis=1)
+        gap = np.einsum("rk,rk->r", weights, cuts.c - cuts.error - cuts.doubt) - np.abs(normal).sum(axis=1)
         total = weights.sum(axis=1)
         return np.divide(gap, total, out=np.full(len(gap), -np.inf), where=total > 0)
 
@@ -154,6 +158,15 @@ class Lowest(Goal):
     def slack(self, cuts: Cuts, u: Array) -> Array:
         values = cuts.at(u)
         return (values - 1e-6 * cuts.norms).max(axis=1, keepdims=True) - values
+
+
+def _towards_anchor(body: Body, frame: Frame, u: Array) -> Array:
+    """Move u along the chord to the anchor as far as convexity says is enough, and a bit more."""
+    sigma = frame.sigma[..., None]
+    anchor = np.linalg.solve(frame.matrix / sigma, (body.anchor - frame.center)[..., None] / sigma)
+    excess = np.clip(body.values(frame.point(u)), 1e-300, 1e300)
+    share = (excess / (excess - body.values(body.anchor[None])))[:, body.uses.any(axis=1)]
+    return u + np.minimum(2 * share.max(axis=1, keepdims=True) + 1e-12, 1) * (anchor[..., 0] - u)
 
 
 def normalised(G: Array, c: Array) -> tuple[Array, Array, Array]:

@@ -86,7 +86,9 @@ def rectangle(block: Block, frame: Frame, solver: Solver, method: str) -> tuple[
 def ellipsoid(block: Block, frame: Frame, thorough: bool) -> tuple[Reach, str]:
     """The distance in u to the constraint's boundary."""
     lower, upper, u = np.zeros(len(frame)), np.zeros(len(frame)), np.zeros(frame.center.shape)
-    inner = np.flatnonzero(block.values(frame.center)[:, 0] < 0)
+    still = ~frame.sigma[:, block.uses[0]].any(axis=1)
+    lower[still] = upper[still] = np.inf
+    inner = np.flatnonzero((block.values(frame.center)[:, 0] < 0) & ~still)
     if block.kind != "quadric":
         for i in inner:
             lower[i], upper[i], u[i] = _search(block, frame[i : i + 1], thorough)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,7 +18,7 @@ from feasopt_solvers.program import Array
 def without_redundant(body: Body, solver: Solver) -> Body:
     """Drop rows one at a time, last first, so that the first of several duplicates stays."""
     source, rows = body.rows, _scaling.polar_rows(body)
-    kept = source.uses.any(axis=1)
+    kept: Any = source.uses.any(axis=1)
     # A row that alone pushes some output one way cannot be a combination of the others.
     signs = np.hstack([source.A > 0, source.A < 0])
     needed = (signs & (signs.sum(axis=0) == 1)).any(axis=1) & solver.auto
@@ -38,7 +39,7 @@ def without_redundant(body: Body, solver: Solver) -> Body:
 
 
 def _implied(row: Array, binding: Array) -> bool:
-    """Check the dual certificate: the row is a combination of others with weights summing to ≤ 1."""
+    """Check the dual certificate: the row combines others, with weights that sum to ≤ 1."""
     if not len(binding):
         return False
     length = np.linalg.norm(row)

@@ -39,7 +39,7 @@ def loop(constraints: Constraints, oracle: str, solver: str) -> Callable[..., np
 
     def solve(centers: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
         values = []
-        for center.value, sigma.value in zip(centers, sigmas, strict=True):  # noqa: B020
+        for center.value, sigma.value in zip(centers, sigmas, strict=True):
             values.append(problem.solve(solver=solver, enforce_dpp=True))
         return np.sqrt(values) if squared else np.array(values)
 

@@ -107,7 +107,7 @@ def _holds_means(loaded: model.Model) -> bool:
 
 
 def _solvers(arguments: Namespace) -> None:
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name in dict.fromkeys([*registry.BUILT_IN, *registry.available()]):
         hint = registry.installation_hint(name)
         able = [] if hint else sorted(registry.get(name).capabilities)
@@ -117,8 +117,8 @@ def _solvers(arguments: Namespace) -> None:
         return
     print(f"{'auto':16}closed forms and batched NumPy, then scipy (the default)")
     for row in rows:
-        able_text = ", ".join(map(str, row["capabilities"]))
-        print(f"{row['name']:16}{able_text or 'not installed: ' + str(row['install'])}")
+        state = ", ".join(row["capabilities"]) or f"not installed: {row['install']}"
+        print(f"{row['name']:16}{state}")
     print("\nAny other cvxpy:NAME or pyomo:NAME that you have installed works too.")
 
 

@@ -46,7 +46,7 @@ class Moments:
         self.place[self.pairs] = self.place.T[self.pairs] = np.arange(len(self.pairs[0]))
 
     def add(self, batch: Batch) -> None:
-        """Sum about the mean so far, or the first row, so that a constant has no variance at all."""
+        """Sum about the mean so far, or the first row, so a constant has no variance at all."""
         systems, before = batch.systems, self.n[batch.systems]
         about = self.mean.take(systems, axis=0)
         if not before.all():

@@ -98,14 +98,15 @@ def _further(evidence: Evidence, progress: Tests, n: Array) -> Array:
     """Return the least further count at which a statistic that grows as √n meets its boundary."""
     growth = np.maximum(progress.z, 0.0) / np.sqrt(n)
     own = np.stack([evidence.to_pass(n), evidence.to_fail(n)])
-    # What the guards added stays in proportion, unless there were too few rows for a boundary.
     with np.errstate(invalid="ignore"):
-        markup = np.clip(np.nan_to_num(progress.c / own, nan=1.0, posinf=1.0), 1.0, 2.0)
+        markup = np.clip(np.nan_to_num(progress.c / own - 1, posinf=0.0), 0.0, 1.0)
     looks = boundaries.LOOKS[(boundaries.LOOKS > 1) & (boundaries.LOOKS <= MOST_MORE)]
-    more = np.full(len(n), MOST_MORE)
+    counts, more = np.append(looks, 2 * MOST_MORE), np.full(len(n), MOST_MORE)
     for side, boundary in enumerate((evidence.to_pass, evidence.to_fail)):
         needed = np.minimum.accumulate(boundary(looks) / np.sqrt(looks))
-        place = np.searchsorted(-needed, -growth[side] / markup[side])
-        more = np.minimum(more, np.append(looks, 2 * MOST_MORE)[place] - n)
+        plain = counts[np.searchsorted(-needed, -growth[side])]
+        # What the guards add to a boundary fades as 1/√n.
+        guarded = growth[side] / (1 + markup[side] * np.sqrt(n / plain))
+        more = np.minimum(more, counts[np.searchsorted(-needed, -guarded)] - n)
     # One replication says nothing of the variance; ask for enough to have a first idea.
     return np.where(n == 1, 4, np.maximum(more, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections import deque
 from dataclasses import replace
@@ -54,7 +55,11 @@ class Driver(Study):
                     for outcome in perform(job, self._system(job.system), self._seed):
                         self._take(outcome)
             else:
-                self._in_parallel(jobs, workers)
+                try:
+                    self._in_parallel(jobs, workers)
+                except (SimulationError, KeyboardInterrupt):
+                    self._salvage(workers)
+                    raise
             self._absorb()
             self._count = max(self._count, self._run._spent)
             self._progress.show(self._count, self._remark)
@@ -125,6 +130,12 @@ class Driver(Study):
                 if first < job.end:
                     queue.appendleft(replace(job, first=first))
                     left += job.end - first
+
+    def _salvage(self, workers: Workers) -> None:
+        """Keep what the other workers had finished when the run was stopped."""
+        for outcome in (outcome for done in workers.finished() for outcome in done):
+            with contextlib.suppress(SimulationError):
+                self._take(outcome)
 
     def _task(self, jobs: list[Job], workers: Workers) -> Task:
         for i in {job.system for job in jobs} - self._packed.keys():

@@ -110,7 +110,7 @@ class Selector:
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
         value = named.get(name, self)
         if value is self and (match := _INDEXED.fullmatch(name)) and match[1] in named:
-            index = tuple(map(int, re.findall(r"\d+", match[2])))
+            index: Any = tuple(map(int, re.findall(r"\d+", match[2])))
             array = np.asarray(named[match[1]])
             shape = array.shape[lead:]
             if len(shape) == len(index) and all(np.less(index, shape)):

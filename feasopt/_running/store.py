@@ -92,7 +92,10 @@ class Store:
         """Return the replications in a range that were stored before this run."""
         if low >= self.ends.get(system, 0):
             return []
-        query = "SELECT replication, outputs FROM replications WHERE system = ? AND replication >= ? AND replication < ?"
+        query = (
+            "SELECT replication, outputs FROM replications"
+            " WHERE system = ? AND replication >= ? AND replication < ?"
+        )
         with self._explained():
             rows = self._db.execute(query, (system, low, min(high, self.ends[system]))).fetchall()
         try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import hashlib
 import numbers
 from typing import Any
@@ -12,6 +13,10 @@ from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# Blocks start at 10 rows and grow by an eighth. Stores rely on this schedule: never change it.
+_LARGEST_BLOCK, _EDGES = 4096, [0]
+while _EDGES[-1] // 8 < _LARGEST_BLOCK:
+    _EDGES.append(_EDGES[-1] + max(10, _EDGES[-1] // 8))
 
 
 def seed_of(rng: Any) -> int:
@@ -48,15 +53,12 @@ def generator(seed: int, key: int, replication: int) -> np.random.Generator:
 
 
 def block_around(replication: int) -> tuple[int, int]:
-    """Return the block of a batched system that holds a replication: its first, and its end.
-
-    Blocks start at 10 rows and grow by an eighth, up to 4,096.
-    """
-    start = 0
-    while (size := min(max(10, start // 8), 4096)) < 4096 and start + size <= replication:
-        start += size
-    start += (replication - start) // size * size
-    return start, start + size
+    """Return the block of a batched system that holds a replication: its first, and its end."""
+    if replication >= _EDGES[-1]:
+        start = replication - (replication - _EDGES[-1]) % _LARGEST_BLOCK
+        return start, start + _LARGEST_BLOCK
+    place = bisect.bisect_right(_EDGES, replication)
+    return _EDGES[place - 1], _EDGES[place]
 
 
 def counter_keys(seed: int, keys: Array) -> Array:

@@ -116,7 +116,7 @@ class Study:
 
     def ask(self) -> dict[Any, int]:
         """Return how many more replications each system needs before the method can go on."""
-        asked = () if self.done else np.flatnonzero(self._loop.targets > self._run.n)
+        asked = () if self.done else np.flatnonzero(self._loop.targets > self._run.n).tolist()
         counts = {i: sum(b - a for a, b in self._gaps(i, self._loop.targets[i])) for i in asked}
         return {self._names[i]: int(count) for i, count in counts.items() if count}
 

@@ -64,7 +64,7 @@ class Normal:
             raise InputError(f"means has shape {means.shape}; give shape (r, m), a row a system.")
         self.means: Array = means.reshape(len(means), -1)
         self.means.flags.writeable = False
-        if means.ndim == 1 and np.shape(sigma) == means.shape:
+        if means.ndim == 1 and np.asarray(sigma).shape == means.shape:
             sigma = np.reshape(np.asarray(sigma), (-1, 1))
         sigma = 1.0 if sigma is None and cov is None else sigma
         self._axes = frame_around(self.means, sigma, cov).axes
@@ -129,10 +129,8 @@ def unpack(systems: Systems) -> tuple[Sequence[Any], Normal | list[Any]]:
     names = checked_names(systems if isinstance(systems, Mapping) else range(len(listed)))
     checked = set()
     for name, system in zip(names, listed, strict=True):
-        kind = (
-            getattr(system, "__code__", id(system)),
-            len(getattr(system, "__defaults__", 0) or ()),
-        )
+        # Reading a signature is slow, and a comprehension's lambdas all share one.
+        kind = id(getattr(system, "__code__", system))
         if not (isinstance(system, Batched) or kind in checked or accepts(system, 1)):
             raise InputError(
                 f"System {name!r} must be a function f(rng) that runs one replication, or "

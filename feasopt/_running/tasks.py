@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import traceback
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -76,9 +76,7 @@ def perform_for_a_while(jobs: list[Job], systems: dict[int, Any], seed: int) -> 
             if outcome.cause is not None and isinstance(systems[job.system], bytes):
                 # The user's exception may not survive the journey back, but its text will.
                 text = "".join(traceback.format_exception(outcome.cause))
-                outcome = Outcome(
-                    **vars(outcome) | {"cause": RuntimeError(f"In a worker:\n{text}")}
-                )
+                outcome = replace(outcome, cause=RuntimeError(f"In a worker:\n{text}"))
             done.append(outcome)
             if outcome.problem or time.perf_counter() - started > _REPORT_SECONDS:
                 return done

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from feasopt._regions import checks
-from feasopt_solvers.errors import InputError, SimulationError
+from feasopt_solvers.errors import FeasoptError, InputError, SimulationError
 
 RETRIES = 3
 MAX_WORKERS = 1_024
@@ -96,6 +96,11 @@ class Workers:
                 else:
                     yield task, result
 
+    def finished(self) -> list[Any]:
+        """Return the results that have come back but were not yielded, without waiting."""
+        done = [future for future in self._flying if future.done() and not future.cancelled()]
+        return [future.result() for future in done if future.exception() is None]
+
     def _submit(self, task: Task) -> None:
         if self._executor is None:
             import loky
@@ -113,8 +118,13 @@ class Workers:
     def _mourn(self, task: Task, error: Exception) -> None:
         """Let a task be tried again if its worker died and that can be mended."""
         killed = type(error).__name__ == "KilledWorker"  # Dask's word
-        if not (killed or isinstance(error, futures.BrokenExecutor)):
+        if isinstance(error, FeasoptError):
             raise error
+        if not (killed or isinstance(error, futures.BrokenExecutor)):
+            raise SimulationError(
+                f"{task.describe()} The executor gave {error!r}. Check that it is running, and "
+                "that its workers can import feasopt and what the systems use."
+            ) from error
         task.deaths += 1
         if not (self._own or killed):
             raise SimulationError(

@@ -12,7 +12,7 @@ MODEL = """
 from queueing_neighbour import wait
 
 print("loading")
-systems = {name: lambda rng, mean=mean: {"wait": wait(rng, mean)} for name, mean in [(1, 4), ("=2+3", 8)]}
+systems = {1: lambda rng: {"wait": wait(rng, 4)}, "=2+3": lambda rng: {"wait": wait(rng, 8)}}
 truth = {1: {"wait": 4}, "=2+3": {"wait": 8}}
 failing = {"x": lambda rng: {}["missing"]}
 """

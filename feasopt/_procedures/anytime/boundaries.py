@@ -15,6 +15,8 @@ EFFECTS = np.array([300.0, 1.5, 0.2, 0.02, 1e-3, 3e-5])
 WEIGHTS = np.array([0.02, 0.13, 0.45, 0.27, 0.11, 0.02])
 # Looks fall on these counts, 1.5% apart, so that each boundary is solved at few of them.
 LOOKS = np.unique(np.ceil(1.015 ** np.arange(2_880)).astype(np.int64))
+_TABLE = 2**17
+_RANKS = np.searchsorted(LOOKS, np.arange(_TABLE), side="right")
 
 Boundary = Callable[[Array], Array]
 
@@ -33,7 +35,7 @@ def log_ratio(t: Array, n: Array, m: int | None) -> Array:
 @lru_cache(maxsize=64)
 def sequential(beta: float, m: int | None) -> Boundary:
     """Return c(n), where the ratio reaches 1/β. It is infinite while no statistic could."""
-    known = [np.zeros(0, dtype=np.int64), np.zeros(0)]
+    known = np.full(_TABLE + 1, np.nan)
 
     def solve(n: Array) -> Array:
         low, high, enough = np.full(len(n), 1e-3), np.full(len(n), 1e9), np.maximum(n, 2)
@@ -45,18 +47,24 @@ def sequential(beta: float, m: int | None) -> Boundary:
         return np.where(possible, high, np.inf)
 
     def boundary(n: Array) -> Array:
-        counts, values = known
-        place = np.searchsorted(counts, n)
-        if place.max(initial=0) < len(counts) and (counts[place] == n).all():
-            return values[place]
-        new = np.setdiff1d(
-            np.union1d(n, LOOKS[: np.searchsorted(LOOKS, 8 * n.max(initial=1))]), counts
-        )
-        order = np.argsort(both := np.concatenate([counts, new]))
-        known[:] = counts, values = both[order], np.concatenate([values, solve(new)])[order]
-        return values[np.searchsorted(counts, n)]
+        found = known.take(n, mode="clip")
+        if (missing := np.isnan(found)).any():
+            ahead = LOOKS[: np.searchsorted(LOOKS, min(8 * n.max(), _TABLE))]
+            new = np.union1d(n[missing], ahead[np.isnan(known[ahead])])
+            values = solve(new)
+            known[new[new < _TABLE]] = values[new < _TABLE]
+            found[missing] = values[np.searchsorted(new, n[missing])]
+        return found
 
     return boundary
+
+
+def next_look(n: Array, wanted: Array) -> Array:
+    """Return the last count on the grid up to ``wanted``, but at least the first after n."""
+    if wanted.max() < _TABLE:
+        return LOOKS[np.maximum(_RANKS[wanted] - 1, _RANKS[n])]
+    ranks = np.searchsorted(LOOKS, [wanted, n], side="right")
+    return LOOKS[np.maximum(ranks[0] - 1, ranks[1])]
 
 
 def fixed(beta: float, m: int | None) -> Boundary:

@@ -71,7 +71,7 @@ class Guards:
         self.rows, self.places = body.rows, np.flatnonzero(body.linear)
         self.epsilon, uses = epsilon[body.linear], body.rows.uses
 
-        self.bet = uses.any(axis=1) & ~(uses & ~self.declared).any(axis=1)
+        self.bet: Any = uses.any(axis=1) & ~(uses & ~self.declared).any(axis=1)
         low = np.where(self.declared, self.low, 0.0)
         least, width = bounded.row_range(self.rows.A, self.rows.b, low, low + self.span)
         self.least, self.width = least, np.where(width > 0, width, 1.0)

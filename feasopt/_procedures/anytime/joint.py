@@ -71,7 +71,7 @@ class Joint:
         c = raised(tests.c[some], lean, n)
 
         # The best one is sought once this one has come close. Not looking is always valid.
-        solve = found >= 0.4 * c if self.body.curved else (found >= 0.9 * c) & (found < c)
+        solve = found >= 0.4 * c if self.body.curved else (found >= 0.95 * c) & (found < c)
         if solve.any():
             frame = self.guards.frame(systems[solve])
             found[solve] = np.minimum(_convex.hyperplane(self.body, frame, solver).lower, HUGE)

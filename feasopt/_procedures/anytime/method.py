@@ -98,6 +98,4 @@ def _until_next_look(progress: Tests, n: Array) -> Array:
     root = 2 * gap / (_LUCK + np.sqrt(_LUCK**2 + 4 * np.clip(progress.z, 0.0, 1e3) * gap))
     # The boundaries themselves fall fast at first, so early steps are short.
     growth = np.minimum(root.min(axis=0) ** 2, np.minimum(n / 40, 0.5))
-    looks = boundaries.LOOKS
-    due = looks[np.searchsorted(looks, (n * (1 + growth)).astype(np.int64), side="right") - 1]
-    return np.where(due > n, due, looks[np.searchsorted(looks, n, side="right")]) - n
+    return boundaries.next_look(n, (n * (1 + growth)).astype(np.int64)) - n

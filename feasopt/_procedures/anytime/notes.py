@@ -21,7 +21,8 @@ def caveats(evidence: Evidence) -> Iterator[str]:
         exact = np.zeros((len(body.labels), len(systems)), dtype=bool)
         if guards.active(systems):
             exact[body.linear] = guards.exact_rows(systems)
-            exact[~body.linear] = ~(body.uses[~body.linear] & ~guards.declared).any(axis=1)[:, None]
+            undeclared = body.uses[~body.linear] & ~guards.declared
+            exact[~body.linear] = ~undeclared.any(axis=1, keepdims=True)
             floored = body.uses[~body.linear | (body.uses.sum(axis=1) > 1)].any(axis=0)
             guarded[systems] = guards.ranged(systems) & (exact.T @ body.uses | floored)
         if len(systems := systems[seen := run.n[systems] > 1]):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
         if unsettled[k] > y[k] + 1e-12:
             ax.vlines(x[k], y[k], unsettled[k], style["color"], "dotted", linewidth=0.8)
             ax.plot(x[k], unsettled[k], markerfacecolor="white", **style)
-        entries.append((Line2D([], [], **style), _style.literal(label)))
+        entries.append((Line2D([], [], **style), textwrap.fill(_style.literal(label, 160), 32)))
     if (unsettled > y + 1e-12).any():
         hollow = Line2D([], [], marker="o", linestyle="", color="grey", markerfacecolor="white")
         entries.append((hollow, "wrong or undecided"))

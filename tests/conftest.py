@@ -10,11 +10,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=fo.solvers.available())
+@pytest.fixture(params=fo.solvers.available()[1:])
 def backend(request):
     return request.param
 
 
-@pytest.fixture(params=["auto", *fo.solvers.available()])
+@pytest.fixture(params=fo.solvers.available())
 def solver(request):
     return request.param

@@ -108,7 +108,7 @@ def _holds_means(loaded: model.Model) -> bool:
 
 def _solvers(arguments: Namespace) -> None:
     rows: list[dict[str, Any]] = []
-    for name in dict.fromkeys([*registry.BUILT_IN, *registry.available()]):
+    for name in dict.fromkeys([*registry.BUILT_IN, *registry.backends()]):
         hint = registry.installation_hint(name)
         able = [] if hint else sorted(registry.get(name).capabilities)
         rows.append({"name": name, "installed": not hint, "capabilities": able, "install": hint})

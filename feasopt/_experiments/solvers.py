@@ -15,7 +15,7 @@ from feasopt._regions.region import Region
 from feasopt.oracles._solver import SolverLike, resolve
 from feasopt_solvers import registry
 from feasopt_solvers.backend import Backend
-from feasopt_solvers.errors import InputError, SolverError
+from feasopt_solvers.errors import InputError, SolverError, Unsupported
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +99,7 @@ def _labelled(solvers: Any) -> dict[str, SolverLike]:
     """Label each solver by its name, and number those that share one."""
     if isinstance(solvers, Mapping):
         return dict(solvers)
-    solvers = ["auto", *registry.available()] if solvers is None else solvers
+    solvers = registry.available() if solvers is None else solvers
     labelled, seen = {}, Counter[str]()
     for solver in [solvers] if isinstance(solvers, str | Backend) else solvers:
         name = str(getattr(solver, "name", solver))
@@ -126,7 +126,7 @@ def _solve(
         counted, started = resolve(solver), time.perf_counter()
         answer = oracle(*arguments, **keywords, solver=counted)
     except SolverError as error:
-        refused = error.__cause__ is None and "cannot take" in str(error)
+        refused = isinstance(error, Unsupported)
         return {"status": "unsupported" if refused else "failed", "message": str(error)}
     times = [counted.build_time, counted.solve_time, time.perf_counter() - started]
     if isinstance(answer, Region):

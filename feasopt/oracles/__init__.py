@@ -1,7 +1,7 @@
 """The geometric subproblems, each solved with bounds that do not rest on a solver's word.
 
 ``center`` and ``sigma`` are one point (m,) or a stack (r, m). ``cov`` may replace ``sigma``;
-rectangles then lie along the eigenvectors of its correlation matrix. ``solver`` is ``"auto"``,
+rectangles then lie along the eigenvectors of its correlation matrix. ``solver`` is
 a name from ``feasopt.solvers.available()``, or a back end.
 """
 

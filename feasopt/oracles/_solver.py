@@ -54,4 +54,4 @@ def resolve(solver: SolverLike) -> Solver:
     if isinstance(solver, Solver):
         return solver
     auto = isinstance(solver, str) and solver.lower() == "auto"
-    return Solver(registry.get("scipy" if auto else solver), auto)
+    return Solver(registry.get(solver), auto)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt_solvers.errors import FeasoptError, InputError, SolverError
+from feasopt_solvers.errors import FeasoptError, InputError, SolverError, Unsupported
 from feasopt_solvers.program import Array, Capability, Program
 
 
@@ -94,7 +94,7 @@ class Backend(ABC):
             from feasopt_solvers.registry import able_to_solve
 
             able = ", ".join(map(repr, able_to_solve(program))) or "none that is installed"
-            raise SolverError(
+            raise Unsupported(
                 f"Solver {self.name!r} cannot take {' or '.join(missing)}, which "
                 f"{program.name!r} has. Solvers that can: {able}."
             )

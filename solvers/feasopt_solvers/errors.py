@@ -32,6 +32,10 @@ class SolverError(FeasoptError, RuntimeError):
     """A solver is missing, cannot take a model, or returned nothing usable."""
 
 
+class Unsupported(SolverError):
+    """A solver cannot take this kind of model, as opposed to failing on it."""
+
+
 class SimulationError(FeasoptError, RuntimeError):
     """A system raised an exception, or returned something other than finite outputs."""
 

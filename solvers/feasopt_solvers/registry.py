@@ -28,16 +28,20 @@ BUILT_IN = {
     "pyomo:scip": ("pyomo", "pyscipopt"),
 }
 _EXTRAS = {"ecos": "ecos", "pyscipopt": "scip"}
-_DIRECT: dict[str, type[Backend]] = {"ecos": Ecos, "scs": Scs, "scipy": Scipy}
+_DIRECT: dict[str, type[Backend]] = {"ecos": Ecos, "scs": Scs, "scipy": Scipy, "auto": Scipy}
 _registered: dict[str, Backend] = {}
 
 
 def available() -> list[str]:
-    """List the built-in back ends that are installed, then the registered ones.
+    """List the usable names: ``"auto"``, the built-in ones that are installed, and your own.
 
-    ``"auto"`` always works too, and so does any other ``"cvxpy:NAME"`` or ``"pyomo:NAME"``
-    that is installed. No solver is imported to find out.
+    Any other ``"cvxpy:NAME"`` or ``"pyomo:NAME"`` that is installed works too. No solver is
+    imported to find out.
     """
+    return ["auto", *backends()]
+
+
+def backends() -> list[str]:
     return [name for name in BUILT_IN if not installation_hint(name)] + list(_registered)
 
 
@@ -68,6 +72,8 @@ def get(
     options: Mapping[str, Any] | None = None,
 ) -> Backend:
     """Return the back end of that name, with limits and native options for each solve.
+
+    For ``"auto"`` that is SciPy's, which takes whatever the closed forms leave.
 
     Examples
     --------
@@ -115,4 +121,4 @@ def get(
 
 def able_to_solve(program: Program) -> list[str]:
     """List the available back ends that can take this program."""
-    return [name for name in available() if not program.lacks(get(name).capabilities)]
+    return [name for name in backends() if not program.lacks(get(name).capabilities)]

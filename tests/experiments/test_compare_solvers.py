@@ -19,7 +19,7 @@ def test_every_solver_finds_the_known_distances():
     instances = {"corner": CORNER, "ball": BALL}
     table = fo.compare_solvers(fo.oracles.separating_hyperplane, instances)
     truth = table["instance"].map({"corner": 5, "ball": 2})
-    assert table["solver"].tolist() == np.repeat(["auto", *fo.solvers.available()], 2).tolist()
+    assert table["solver"].tolist() == np.repeat(fo.solvers.available(), 2).tolist()
     assert np.allclose(table["value"], truth, rtol=1e-5)
     assert np.allclose(table["gap"], abs(table["value"] / truth - 1), atol=1e-9)
     named = table[table["solver"] != "auto"]

@@ -76,7 +76,7 @@ def test_hyperplane_separates_and_matches_the_covariance_formula(solver):
 
 
 @pytest.mark.parametrize(
-    "name", ["auto", *sorted({"scipy", "pyomo:scip"} & {*fo.solvers.available()})]
+    "name", sorted({"auto", "scipy", "pyomo:scip"} & {*fo.solvers.available()})
 )
 def test_the_printed_nlp_equals_the_qp(name):
     for m in (1, 3, 8):

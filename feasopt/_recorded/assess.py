@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from feasopt._procedures.anytime import boundaries
-from feasopt._procedures.anytime.evidence import Evidence
-from feasopt._procedures.anytime.guards import Tests
 from feasopt._procedures.anytime.method import Anytime
 from feasopt._procedures.moments import Batch
 from feasopt._recorded.reading import read_replications
@@ -19,7 +18,6 @@ from feasopt._running.result import Result, summarise
 from feasopt._running.study import new_run
 from feasopt._running.systems import checked_names
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.program import Array
 
 MOST_MORE = 10**9
 
@@ -82,31 +80,27 @@ def assess(
     looks = (boundaries.sequential, 1) if sequential else (boundaries.fixed, None)
     evidence = method._evidence(run, *looks)
     run._absorb(Batch(run.systems, recorded.counts, recorded.rows))
-    more = _further(evidence, evidence.look(run.systems), run.n)
-
+    evidence.look(run.systems)
     result = summarise(run, method, recorded.outputs, None, run.n.copy(), complete=True)
+
+    # One replication says nothing of the variance; ask for enough to have a first idea.
+    undecided, more = result.verdicts == "undecided", np.where(run.n == 1, 4, 0)
+    if len(open_ := np.flatnonzero(undecided & (run.n > 1))):
+        more[open_] = evidence.further(open_, MOST_MORE)
     when = "however often you add rows and look" if sequential else "if you look only once"
     return replace(
         result,
-        more=np.where(result.verdicts == "undecided", more, 0),
+        more=more * undecided,
         guarantee=f"{result.guarantee[:-1]}, {when}.",
-        notes=(*recorded.notes, *result.notes),
+        notes=(*recorded.notes, *_look_alikes(recorded.names), *result.notes),
     )
 
 
-def _further(evidence: Evidence, progress: Tests, n: Array) -> Array:
-    """Return the least further count at which a statistic that grows as √n meets its boundary."""
-    growth = np.maximum(progress.z, 0.0) / np.sqrt(n)
-    own = np.stack([evidence.to_pass(n), evidence.to_fail(n)])
-    with np.errstate(invalid="ignore"):
-        markup = np.clip(np.nan_to_num(progress.c / own - 1, posinf=0.0), 0.0, 1.0)
-    looks = boundaries.LOOKS[(boundaries.LOOKS > 1) & (boundaries.LOOKS <= MOST_MORE)]
-    counts, more = np.append(looks, 2 * MOST_MORE), np.full(len(n), MOST_MORE)
-    for side, boundary in enumerate((evidence.to_pass, evidence.to_fail)):
-        needed = np.minimum.accumulate(boundary(looks) / np.sqrt(looks))
-        plain = counts[np.searchsorted(-needed, -growth[side])]
-        # What the guards add to a boundary fades as 1/√n.
-        guarded = growth[side] / (1 + markup[side] * np.sqrt(n / plain))
-        more = np.minimum(more, counts[np.searchsorted(-needed, -guarded)] - n)
-    # One replication says nothing of the variance; ask for enough to have a first idea.
-    return np.where(n == 1, 4, np.maximum(more, 1))
+def _look_alikes(names: list[str]) -> list[str]:
+    """Point out labels that may be one system, typed in two ways."""
+    first: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if first.setdefault(plain, name) != name:
+            return [f"{first[plain]!r} and {name!r} were taken as different systems."]
+    return []

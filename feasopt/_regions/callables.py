@@ -128,7 +128,8 @@ class General(Block):
         if way == "random":
             return step * np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, self.dim)
         rough = self._differences(x, step * 1e-5)[1] * weight
-        longest = (step / np.where(weight > 0, weight, np.inf)).max()
+        varies = np.abs(rough) > 1e-9 * np.abs(rough).max()
+        longest = (step[varies] / weight[varies]).max(initial=0.0)
         return rough / (np.abs(rough).max() or 1.0) * weight * longest
 
     def _given_gradient(self, x: Array) -> Array:
@@ -146,7 +147,7 @@ class General(Block):
 
     def _differences(self, x: Array, step: Array) -> tuple[float, Array, Array, float]:
         used, count = self.columns, len(self.columns)
-        step = (np.abs(x) + step) - np.abs(x)
+        step = (np.abs(x) + np.maximum(step, 4 * EPS * np.abs(x))) - np.abs(x)
         moves = np.diag(step)[used]
         values = self.values(np.vstack([x, x + moves, x - moves]))[:, 0]
         slope, error = np.zeros((2, self.dim))

@@ -65,15 +65,16 @@ class Frame:
         return Frame(self.center, self.axes * (factor if self.diagonal else factor[:, None, :]))
 
 
-def principal_axes(cov: Array) -> Array:
+def principal_axes(cov: Array, *, generous: bool = False) -> Array:
     """Return T with ``T Tᵀ = cov``, along the eigenvectors of the correlation matrix.
 
     The covariance's own eigenvectors would change with the outputs' units. Rounding the
     correlations first keeps the choice among tied eigenvectors free of the units too.
+    Eigenvalues too small to tell from rounding become zero, or if ``generous``, are rounded up.
     """
     scale, unit = checks.correlation(cov)
     values, vectors = np.linalg.eigh(np.round(unit, 13))
-    values = np.where(values > 1e-12, values, 0.0)
+    values = np.abs(values) + 1e-12 if generous else np.where(values > 1e-12, values, 0.0)
     return scale[..., :, None] * vectors * np.sqrt(values)[..., None, :]
 
 

@@ -48,7 +48,7 @@ def test_boundaries():
 
 def test_bernoulli_evidence_has_mean_one():
     k = np.arange(51)
-    evidence = np.exp(bounded.bernoulli_evidence(k / 50, np.full(51, 50), np.full(51, 0.2)))
+    evidence = np.exp(bounded.bernoulli_ratios(k / 50, np.full(51, 50), np.full(51, 0.2)))
     assert stats.binom.pmf(k, 50, 0.2) @ evidence == pytest.approx(1)
 
 
@@ -177,7 +177,7 @@ def test_constant_and_perfectly_correlated_outputs():
 def test_a_run_of_zeros_is_not_zero_variance():
     never = [fo.Batched(lambda rng, n: rng.random(n) < 0)]
     result = fo.classify(never, fo.Box(upper=0.01), rng=0)
-    assert result.verdicts[0] == "feasible" and not result.notes
+    assert result.verdicts[0] == "feasible" and "between 0 and 1" in result.notes[0]
     assert 0.99 ** result.n[0] < 0.05 and result.n[0] < 600
     assert fo.classify(never, fo.Box(upper=0.01), fo.Anytime(0.02), rng=0).verdicts[0] == "feasible"
 
@@ -207,3 +207,27 @@ def test_heavy_tails_are_reported():
 def test_bad_settings(method, message):
     with pytest.raises(fo.FeasoptError, match=message):
         fo.classify(fo.Normal([0.5]), fo.Box(0, 1), method(), rng=0)
+
+
+def test_nearly_collinear_outputs_keep_their_small_variance():
+    def draw(rng, n):
+        x = 1e7 * rng.normal(size=n)
+        return {"x": x, "y": x + 1.001 + rng.normal(size=n)}
+
+    region = fo.parse_region("(y - x)^2 <= 1")
+    result = fo.classify([fo.Batched(draw)] * 100, region, EACH, max_per_system=60, rng=0)
+    at_most(np.mean(result.verdicts == "feasible"), 0.05, 100)
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [(-1, "infeasible"), (2, "feasible")])
+def test_a_limit_beyond_the_declared_bounds_needs_no_data(limit, verdict):
+    systems = [lambda rng: rng.random() * 0, lambda rng: rng.random() * 0 + 1]
+    result = fo.classify(systems, fo.Box(upper=limit), fo.Anytime(bounds=(0, 1)))
+    assert list(result.verdicts) == [verdict] * 2 and list(result.n) == [20, 20]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_output_in_a_callable():
+    systems = fo.Normal([[6, 0], [4, 0]], sigma=[0, 1])
+    result = fo.classify(systems, fo.Convex(lambda x: np.hypot(*x) - 5, 2), rng=1)
+    assert list(result.verdicts) == ["infeasible", "feasible"]

@@ -47,3 +47,22 @@ def test_three_rows_settle_clear_cases_and_one_settles_nothing():
         result = fo.assess(data, fo.parse_region(text), by="site")
         assert list(result.verdicts) == ["feasible", "infeasible", "undecided"]
         assert result.more[2] > 0
+
+
+def test_more_for_curved_regions_rare_events_and_the_boundary():
+    clear = pd.DataFrame({"a": [100, 101], "b": [0.1, 0.3]})
+    assert 1 <= fo.assess(clear, fo.Ball([0, 0], 5, names=["a", "b"])).more[0] <= 3
+    rare = fo.parse_region("wait <= 0.001")
+    needed = 20 + fo.assess(table(a=[0] * 20), rare).more[0]
+    for count, verdict in ((needed, "feasible"), (int(0.97 * needed), "undecided")):
+        assert fo.assess(table(a=[0] * count), rare).verdicts[0] == verdict
+    assert fo.assess(table(a=[5, 6, 7]), REGION).more[0] == 10**9
+
+
+def test_low_confidence_does_not_go_against_the_data():
+    assert fo.assess(table(a=[5.5, 6.5, 7.5]), REGION, confidence=0.2).verdicts[0] == "infeasible"
+
+
+def test_labels_that_differ_only_in_case_are_pointed_out():
+    result = fo.assess(table(north=[1, 2], North=[1, 2]), REGION, by="site")
+    assert "'north' and 'North'" in str(result)

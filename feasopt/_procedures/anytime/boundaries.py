@@ -79,7 +79,7 @@ def fixed(beta: float, m: int | None) -> Boundary:
             quantile = np.sqrt(
                 (n - 1) * (1 / scipy.special.betaincinv(freedom / 2, d / 2, beta) - 1)
             )
-        return np.where(n > d, quantile, np.inf)
+        return np.where(n > d, np.maximum(quantile, 1e-3), np.inf)
 
     return boundary
 

@@ -59,15 +59,15 @@ def row_range(A: Array, b: Array, low: Array, high: Array) -> tuple[Array, Array
     return np.minimum(A * low, A * high).sum(axis=1) - b, np.abs(A) @ (high - low)
 
 
-def bernoulli_evidence(mean: Array, n: Array, limit: Array) -> Array:
-    """Return the log of a mixture of Bernoulli likelihood ratios against ``limit``."""
+def bernoulli_ratios(mean: Array, n: Array, limit: Array) -> Array:
+    """Return the logs of several Bernoulli likelihood ratios against ``limit``, on a last axis."""
     limit = np.clip(limit, 1e-15, 1 - 1e-15)[..., None]
     each = -_LOG_ODDS * mean[..., None] - np.log1p(limit * np.expm1(-_LOG_ODDS))
-    return _log_average(n[..., None] * each)
+    return n[..., None] * each
 
 
 class Betting:
-    """For each system and limit, a gambler who stakes fixed shares on y falling below it."""
+    """For each system and limit, the log wealth of gamblers who bet on y falling below it."""
 
     def __init__(self, count: int, limits: Array) -> None:
         self.limits = np.clip(limits, 0.0, 1 - 1e-12)
@@ -77,9 +77,6 @@ class Betting:
         gain = (self.limits[:, None] - y) / (1 - self.limits[:, None])
         growth = batch._sum(np.log1p(_STAKES[:, None] * np.maximum(gain, -1.0)[:, None]))
         self.wealth[batch.systems] += growth.transpose(2, 0, 1)
-
-    def evidence(self, systems: Array) -> Array:
-        return _log_average(self.wealth[systems])
 
 
 def half_widths(variance: Array, n: Array, beta: float) -> Array:
@@ -93,8 +90,3 @@ def half_widths(variance: Array, n: Array, beta: float) -> Array:
     with np.errstate(invalid="ignore"):
         d = 2 * cost / (_STAKES + np.sqrt(_STAKES**2 - 4 * psi * cost))
     return np.fmin.reduce(d, axis=-1, initial=1.0)
-
-
-def _log_average(logs: Array) -> Array:
-    top = logs.max(axis=-1)
-    return top + np.log(np.exp(logs - top[..., None]).mean(axis=-1))

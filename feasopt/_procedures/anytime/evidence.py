@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._procedures.anytime.boundaries import Boundary, raised
+from feasopt._procedures.anytime.boundaries import LOOKS, Boundary, raised
 from feasopt._procedures.anytime.guards import HUGE, Guards, Tests
 from feasopt._procedures.anytime.joint import Joint, dimension, narrowed
 from feasopt._procedures.anytime.shape import Shape
-from feasopt._procedures.protocol import Run
+from feasopt._procedures.protocol import UNDECIDED, Run
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Tolerance
@@ -81,6 +81,31 @@ class Evidence:
         decided, leaning = feasible | infeasible, ~infeasible | (g <= 0).all(axis=0)
         run.decide(systems[decided], (feasible & leaning)[decided])
         return Tests.stack(slowest, nearest)
+
+    def further(self, systems: Array, most: int) -> Array:
+        """Return the least counts at which more data like these would give verdicts, up to most.
+
+        It looks at the same statistics as if they came from more rows, and so spoils the run.
+        """
+        run, passed = self.run, self.passed[systems]
+        n, totals = (
+            run.n[systems],
+            (run._moments.products, self.shape.sums, self.guards.betting.wealth),
+        )
+        products, sums, wealth = (total[systems] for total in totals)
+        low = np.searchsorted(LOOKS, n, side="right")
+        high = np.full(len(n), np.searchsorted(LOOKS, most))
+        while (low < high).any():
+            middle = np.minimum((low + high) // 2, high)
+            count = run.n[systems] = LOOKS[middle]
+            rows, freedom = (count / n)[:, None, None], ((count - 1) / (n - 1))[:, None, None]
+            totals[0][systems], totals[2][systems] = products * freedom[:, 0], wealth * rows
+            totals[1][systems] = sums * rows * np.sqrt(freedom / rows) ** np.arange(1, 5)[:, None]
+            self.passed[systems], run._verdicts[systems] = passed, UNDECIDED
+            self.look(systems)
+            enough = run._verdicts[systems] != UNDECIDED
+            low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+        return np.minimum(LOOKS[high] - n, most)
 
     def _measure(self, systems: Array) -> tuple[Array, Array, Array, Frame | None, Array | None]:
         """Return g at the mean, its standard error and skewness; if curved, a frame and normals."""

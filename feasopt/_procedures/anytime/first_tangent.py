@@ -37,7 +37,9 @@ class FirstTangent:
         """Return the largest t statistic of the n - 1 later replications, for n of at least 3."""
         normal, n = self.normal[systems], self.run.n[systems, None]
         rise = np.einsum("skm,sm->sk", normal, self.run.mean(systems) - self.point[systems])
-        squares = np.einsum("skm,smn,skn->sk", normal, cov_of_mean, normal) * n * (n - 1)
+        squares = np.einsum("skm,smn,skn->sk", normal, cov_of_mean, normal)
+        squares += 1e-13 * np.einsum("skm,smm->sk", normal**2, cov_of_mean)  # for rounding
+        squares *= n * (n - 1)
         squares = np.maximum(squares - rise**2 * n / (n - 1), 1e-12 * squares)
         mean = self.value[systems] + rise * n / (n - 1)
         with np.errstate(divide="ignore", invalid="ignore"):

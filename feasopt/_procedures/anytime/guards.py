@@ -52,10 +52,16 @@ class Tests:
         place = row * len(row) + np.arange(len(row))
         return Tests(self.z.take(place), self.c.take(place))
 
-    def set_evidence(self, place: Any, log_evidence: Array, beta: float) -> None:
-        """Put a test martingale on that scale. It succeeds exactly when it reaches 1/β."""
-        self.z[place] = np.sqrt(2 * np.maximum(log_evidence + 2, 0.0))
-        self.c[place] = np.sqrt(2 * (2 - np.log(beta)))
+    def set_evidence(self, place: Any, logs: Array, beta: float) -> None:
+        """Put on that scale the average of some test martingales, given their logs (last axis).
+
+        It succeeds exactly when the average reaches 1/β. z follows the best one, so grows as √n.
+        """
+        best = logs.max(axis=-1)
+        average = best + np.log(np.exp(logs - best[..., None]).mean(axis=-1))
+        squared = 2 * np.maximum(best, 0.0)
+        self.z[place] = np.sqrt(squared)
+        self.c[place] = np.sqrt(np.maximum(squared - 2 * (np.log(beta) + average), 0.0))
 
 
 class Guards:
@@ -127,7 +133,9 @@ class Guards:
         return cov
 
     def frame(self, systems: Array) -> Frame:
-        return Frame(self.run.mean(systems), principal_axes(self.covariance(systems)))
+        # To overstate a variance is always valid; to take a tiny one for none is not.
+        axes = principal_axes(self.covariance(systems), generous=True)
+        return Frame(self.run.mean(systems), axes)
 
     def rectangle(self, systems: Array, beta: float) -> Frame:
         """Return a rectangle that holds the declared outputs' means, its sides sharing β."""
@@ -142,17 +150,18 @@ class Guards:
         """Put the exact tests in. Returns which systems have any."""
         guarded = np.full(len(systems), self.bet.any())
         if self.bet.any():
-            below, above = np.split(self.betting.evidence(systems).T, 2)
-            below[self.below[self.bet] >= 1] = HUGE
+            below, above = np.split(self.betting.wealth[systems].transpose(1, 0, 2), 2)
+            # A limit beyond the bounds needs no data.
+            below[self.below[self.bet] >= 1], above[self.above[self.bet] > 1 + 1e-12] = HUGE, HUGE
             passing.set_evidence(self.places[self.bet], below, beta)
             failing.set_evidence(self.places[self.bet], above, row_beta)
         if self.coin.any() and self.shape.maybe_binary[systems].any():
             row, i = np.nonzero(self.coin[:, None] & self._all_ranged(systems))
             place, n = (self.places[row], i), self.run.n[systems[i]]
             y = (g[place] - self.least[row]) / self.width[row]
-            passing.set_evidence(place, bounded.bernoulli_evidence(y, n, self.below[row]), beta)
+            passing.set_evidence(place, bounded.bernoulli_ratios(y, n, self.below[row]), beta)
             failing.set_evidence(
-                place, bounded.bernoulli_evidence(1 - y, n, self.above[row]), row_beta
+                place, bounded.bernoulli_ratios(1 - y, n, self.above[row]), row_beta
             )
             guarded[i] = True
         return guarded

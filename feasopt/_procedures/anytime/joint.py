@@ -66,7 +66,8 @@ class Joint:
         )
         variance = np.einsum("sm,sm->s", np.einsum("smn,sn->sm", cov, normal), normal)
         total = (z * z).sum(axis=0)
-        found = total / np.sqrt(np.maximum(variance, 0.0) + 1e-12 * total + 1e-300)
+        rounding = 1e-13 * np.einsum("sm,smm->s", normal**2, cov) + 1e-300
+        found = total / np.sqrt(np.maximum(variance, 0.0) + rounding)
         lean = (z * -skewness[:, some]).sum(axis=0) / np.maximum(z.sum(axis=0), 1e-300)
         c = raised(tests.c[some], lean, n)
 

@@ -63,7 +63,7 @@ class Anytime:
                 progress, n = evidence.look(some), run.n[some]
                 wait[some] = _until_next_look(progress, n)
                 if run.budget is not None:
-                    need[some] = np.maximum(likely_need(progress, n, luck=0.5), wait[some])
+                    need[some] = np.maximum(_likely_need(progress, n), wait[some])
             if not len(sampled := run.live):
                 return
             if need[sampled].sum() > run.remaining / 2:
@@ -86,9 +86,9 @@ class Anytime:
         return evidence
 
 
-def likely_need(progress: Tests, n: Array, luck: float) -> Array:
+def _likely_need(progress: Tests, n: Array) -> Array:
     """Return the further replications to the nearer verdict, if the statistics grow as √n."""
-    z = np.clip(progress.z + luck, 1e-3, 1e6)
+    z = np.clip(progress.z + 0.5, 1e-3, 1e6)  # a little optimism, or a poor start would starve
     return n * ((np.minimum(progress.c, 1e3) / z).min(axis=0) ** 2 - 1)
 
 

@@ -39,6 +39,12 @@ def caveats(evidence: Evidence) -> Iterator[str]:
             "sample size. Average several runs into one replication, raise n0, or declare bounds."
         )
     yield from constants_note(run, guarded)
+    unseen = (run._moments.variance(run.systems) == 0) & guarded & ~guards.declared
+    if len(found := np.flatnonzero(unseen.any(axis=1))):
+        yield (
+            f"In {run._listing(found)} an output was always 0 or always 1, and was taken to lie "
+            "between 0 and 1. If it has another range, declare bounds."
+        )
     capped = np.flatnonzero((run._verdicts == UNDECIDED) & (run.n >= run.max_per_system))
     if len(capped):
         fix = "A wider" if evidence.epsilon.all() else "A"

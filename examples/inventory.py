@@ -13,13 +13,16 @@ systems, region = problem.systems, problem.region
 
 
 def main() -> None:
-    result = fo.classify(systems, region, fo.FiniteBudget(), budget=20_000, rng=1)
-    print(result)
-    decided, right = result.verdicts != "undecided", result.best_guess == problem.truth
-    print(
-        f"\nAgainst the Markov chain's means: {np.sum(decided & right)} of {len(right)} right "
-        f"with confidence, {np.sum(decided & ~right)} wrong, {np.sum(~decided)} undecided."
-    )
+    methods = {"FiniteBudget, above": fo.FiniteBudget(), "Anytime, the default": fo.Anytime()}
+    results = [fo.classify(systems, region, m, budget=20_000, rng=1) for m in methods.values()]
+    print(f"{results[0]}\n\nAgainst the Markov chain's means:")
+    for label, result in zip(methods, results, strict=True):
+        decided, right = result.verdicts != "undecided", result.best_guess == problem.truth
+        print(
+            f"  {label}: {np.sum(decided & right)} of {len(right)} right with confidence, "
+            f"{np.sum(decided & ~right)} wrong, {np.sum(~decided)} undecided."
+        )
+    print(f"Anytime's guarantee: {results[1].guarantee}")
 
 
 if __name__ == "__main__":

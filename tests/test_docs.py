@@ -17,7 +17,7 @@ from feasopt_solvers import registry
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = sorted(
-    path for path in (ROOT / "examples").rglob("*.py") if "--quick" in path.read_text("utf-8")
+    path for path in (ROOT / "examples").rglob("[!_]*.py") if "--quick" in path.read_text("utf-8")
 )
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE
@@ -35,7 +35,7 @@ def python(*words, **settings):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     text, namespace = page.read_text("utf-8"), {"__name__": "snippet"}
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", text)):
         assert (page.parent / link).exists(), link
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -124,6 +124,8 @@ def _solvers(arguments: Namespace) -> None:
 
 def _region(arguments: Namespace, own: Any) -> Region:
     if arguments.require:
+        if isinstance(own, Region):
+            _say("note: --require is used in place of the model's own region.")
         return parse_region(arguments.require)
     if not isinstance(own, Region):
         raise InputError('Say what is feasible, as in --require "wait <= 6".')
@@ -165,12 +167,13 @@ def _save(arguments: Namespace, header: list[str], rows: Any, drawable: Any) -> 
 def _check_destinations(arguments: Namespace) -> None:
     """Find a mistyped path now, and not after the simulation."""
     taken = [getattr(arguments, name, None) for name in ("file", "store")]
+    taken.append(model.split(getattr(arguments, "model", ""))[0])
     for name in filter(None, (getattr(arguments, flag, None) for flag in ("csv", "plot"))):
         path = Path(name)
         if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"Cannot write {name!r}. Name a file in a folder that exists.")
         if any(other and Path(other).resolve() == path.resolve() for other in taken):
-            raise InputError(f"Writing {name!r} would overwrite your data. Name another file.")
+            raise InputError(f"Writing {name!r} would overwrite your own file. Name another file.")
     if plot := getattr(arguments, "plot", None):
         checks.choice("picture format", Path(plot).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
 

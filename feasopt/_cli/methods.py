@@ -30,7 +30,7 @@ METHODS: dict[str, Any] = {
 OPTIONS = {
     "n0": "all but equal-allocation: the first stage",
     "scope": "anytime, batur-kim: hold the confidence for `all` systems together, or for `each`",
-    "bounds": "anytime: LOW:HIGH that outputs never leave, or NAME=LOW:HIGH,…",
+    "bounds": "anytime: LOW:HIGH that outputs never leave, or NAME=LOW:HIGH,…; write --bounds=-1:5",
     "sigma": "finite-budget, two-stage: known standard deviations",
     "cov": "finite-budget, two-stage: `estimated` or `diagonal`",
     "spend_leftover": "finite-budget: use up the whole budget",

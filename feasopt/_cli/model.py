@@ -27,14 +27,18 @@ class Model:
     defaults: dict[str, Any]
 
 
+def split(reference: str) -> tuple[str, str]:
+    source, _, name = reference.rpartition(":")
+    return (source, name) if source and name.isidentifier() else (reference, "systems")
+
+
 def load(reference: str) -> Model:
     """Read ``file.py[:name]`` or ``package.module:name``.
 
     The variable holds the systems, one system, a ``Problem``, or a function that returns one.
     """
-    source, _, name = reference.rpartition(":")
-    if not source or not name.isidentifier():
-        source, name = reference, "systems"
+    source, name = split(reference)
+    arguments, sys.argv = sys.argv, [source]  # A model that reads flags must not find ours.
     try:
         module = _module(source)
         if not hasattr(module, name):
@@ -49,6 +53,8 @@ def load(reference: str) -> Model:
         raise
     except Exception as error:
         raise InputError(f"Loading {source} failed{location(error)}: {error!r}.") from error
+    finally:
+        sys.argv = arguments
     if isinstance(found, Problem):
         return Model(found.systems, found.region, found.means, {"tolerance": found.tolerance})
     systems = {name: found} if callable(found) or isinstance(found, Batched) else found
@@ -72,7 +78,9 @@ def _module(source: str) -> ModuleType:
         raise InputError(f"There is no model file {source!r}. Check the path.")
     import cloudpickle
 
-    sys.path.insert(0, str(path.resolve().parent))
+    # After the standard library, so that a model called queue.py or random.py does not hide it.
+    packages = [i for i, entry in enumerate(sys.path) if entry.endswith("-packages")]
+    sys.path.insert(min(packages, default=len(sys.path)), str(path.resolve().parent))
     loader = importlib.machinery.SourceFileLoader("_feasopt_model", str(path.resolve()))
     spec = importlib.util.spec_from_file_location(loader.name, loader.path, loader=loader)
     assert spec is not None

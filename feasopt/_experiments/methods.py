@@ -18,7 +18,7 @@ from feasopt._procedures.protocol import Method
 from feasopt._regions import checks
 from feasopt._regions.region import Region, Tolerance
 from feasopt._running import streams
-from feasopt._running.classify import classify
+from feasopt._running.classify import Interrupted, classify
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
 from feasopt._running.systems import Normal, Systems, unpack
@@ -216,7 +216,9 @@ def _run_all(
             finished = ((task.arguments[1], runs) for task, runs in running)
         for seed, runs in finished:
             done[seed] = runs
-            bar.show(len(done))
+            bar.count = len(done)
+    except Interrupted:
+        raise KeyboardInterrupt from None  # One run's partial result is not the comparison's.
     finally:
         bar.close()
         if pool is not None:

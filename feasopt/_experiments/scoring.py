@@ -38,7 +38,7 @@ class Truth:
 def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
     """Read the user's ``truth``, or else take it from systems that know their means."""
     if truth is None and isinstance(systems, Normal):
-        truth = systems.means
+        truth = systems.means[:, systems._columns(region)]
     elif truth is None:
         truth = [getattr(system, "mean", None) for system in systems]
         if any(mean is None or callable(mean) for mean in truth):
@@ -52,6 +52,8 @@ def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> 
         return Truth(given, None)
     if given.shape == (len(names),) and {*given.tolist()} <= {"feasible", "infeasible"}:
         return Truth(given == "feasible", None)
+    if given.ndim == 1 and given.dtype.kind in "iu" and {*given.tolist()} <= {0, 1}:
+        raise InputError("truth could be flags or means. Write True and False, or 1.0 and 0.0.")
     if given.size != len(names) * region.dim or given.shape[:1] != (len(names),):
         raise InputError(
             f"truth has shape {given.shape}. Give the true means, shape "

@@ -29,8 +29,7 @@ class Spread:
                 raise InputError(f"cov={cov!r} estimates the variances, so leave sigma out.")
         elif sigma is not None or cov is not None:
             shape = np.broadcast_to(0.0, (len(run.n), run.region.dim))
-            sigma = checks.by_name("sigma", sigma, run.region.names)
-            self.known = frame_around(shape, sigma, cov).axes
+            self.known = frame_around(shape, sigma, cov, run.region.names).axes
         if self.known is None:
             run._explainers.append(self._constants)
 

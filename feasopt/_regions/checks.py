@@ -15,11 +15,20 @@ EPS = float(np.finfo(float).eps)
 MAX_OUTPUTS = 1_000
 
 
+def unmasked(value: Any) -> Array:
+    """Return an array in which masked entries are NaN, and not whatever lay under the mask."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(float), np.nan)
+    if isinstance(value, list | tuple) and any(isinstance(v, np.ma.MaskedArray) for v in value):
+        return np.array([unmasked(entry) for entry in value])
+    return np.asarray(value)
+
+
 def numeric(name: str, value: Any, *, infinite: bool = False) -> Array:
     """Return ``value`` as floats, refusing text, NaN and (unless allowed) infinities."""
     try:
-        array = np.asarray(value)
-        if array.dtype.kind in "USc":
+        array = unmasked(value)
+        if array.dtype.kind in "UScmM":
             raise TypeError
         array = array.astype(float, copy=False)
     except (TypeError, ValueError):
@@ -58,7 +67,7 @@ def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
     if not hasattr(value, "keys"):
         return value
     keys = list(value.keys())
-    if not isinstance(value, Mapping) and (names is None or not isinstance(keys[0], str)):
+    if not isinstance(value, Mapping) and (names is None or not labels_of(value)):
         return value
     if names is None:
         raise InputError(f"{name} is given by name, but the outputs have none. Add names=[...].")
@@ -66,6 +75,21 @@ def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
         if output not in keys:
             raise InputError(f"{name} lacks an output. {unknown('output', output, keys)}")
     return np.stack(np.broadcast_arrays(*(numeric(name, value[key]) for key in names)), axis=-1)
+
+
+def labels_of(value: Any) -> list[str] | None:
+    """Return the keys of a mapping or Series, or a DataFrame's columns, if they are text."""
+    keys = list(value.keys()) if hasattr(value, "keys") else []
+    return keys if keys and all(isinstance(key, str) for key in keys) else None
+
+
+def square_by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
+    """Put a DataFrame's rows and columns, such as a covariance's, in the order of ``names``."""
+    if names is None or not hasattr(value, "columns") or not (labels := labels_of(value)):
+        return value
+    order = by_name(name, {label: j for j, label in enumerate(labels)}, names).astype(int)
+    rows = value.loc[labels] if sorted(map(str, value.index)) == sorted(labels) else value
+    return numeric(name, rows)[np.ix_(order, order)] if len(rows) == len(labels) else value
 
 
 def points(name: str, value: Any, dim: int, names: Sequence[str] | None) -> tuple[Array, bool]:

@@ -44,9 +44,9 @@ class Ellipsoid(Region):
     """
 
     def __init__(self, center: Any, shape: ArrayLike, *, names: Names = None) -> None:
-        center, names = _vector("center", center, names)
+        center, names = _vector("center", center, _first(names, center, shape))
         dim = len(center)
-        shape = _square("shape", shape, dim)
+        shape = _square("shape", shape, dim, names)
         scale, unit = checks.correlation(shape)
         if not checks.is_semidefinite(shape) or np.linalg.eigvalsh(unit)[0] < 1e-15:
             raise RegionError(
@@ -61,8 +61,8 @@ class Quadratic(Region):
     """The region with g = ½ xᵀQ x + q·x - p, for positive semidefinite Q."""
 
     def __init__(self, Q: ArrayLike, q: Any, p: float, *, names: Names = None) -> None:
-        q, names = _vector("q", q, names)
-        block = quadratic_block("the quadratic", _square("Q", Q, len(q)), q, _scalar("p", p))
+        q, names = _vector("q", q, _first(names, q, Q))
+        block = quadratic_block("the quadratic", _square("Q", Q, len(q), names), q, _scalar("p", p))
         self._define([block], len(q), names)
 
 
@@ -128,8 +128,8 @@ def quadratic_block(label: str, Q: Array, q: Array, p: float, origin: Array | No
     Q = (Q + Q.T) / 2
     if not checks.is_semidefinite(Q):
         raise RegionError(
-            f"The region is not convex: {label} curves the wrong way (its matrix is not "
-            "positive semidefinite). A sum of squares may be limited from above only."
+            f"As written, the region is not convex: {label} curves the wrong way (its matrix "
+            "is not positive semidefinite). A sum of squares may be limited from above only."
         )
     return QuadraticBound.of(label, Q, q, p, origin)
 
@@ -145,7 +145,7 @@ def _general(g: Any, dim: int, names: Names, inside: Any, **parts: Any) -> Gener
 
 
 def _vector(name: str, value: Any, names: Names) -> tuple[Array, Names]:
-    names = output_names(list(value) if names is None and isinstance(value, dict) else names)
+    names = output_names(checks.labels_of(value) if names is None else names)
     vector = np.array(checks.numeric(name, checks.by_name(name, value, names)), ndmin=1)
     if vector.ndim != 1:
         raise RegionError(f"{name} has shape {vector.shape}; give one number for each output.")
@@ -158,8 +158,12 @@ def _scalar(name: str, value: Any) -> float:
     return float(value)
 
 
-def _square(name: str, value: Any, dim: int) -> Array:
-    matrix = np.array(checks.numeric(name, value), ndmin=2)
+def _first(names: Names, vector: Any, matrix: Any) -> Names:
+    return names if names is not None else checks.labels_of(vector) or checks.labels_of(matrix)
+
+
+def _square(name: str, value: Any, dim: int, names: Names) -> Array:
+    matrix = np.array(checks.numeric(name, checks.square_by_name(name, value, names)), ndmin=2)
     if matrix.shape != (dim, dim):
         raise RegionError(f"{name} has shape {matrix.shape}; {dim} output(s) need {(dim, dim)}.")
     return matrix

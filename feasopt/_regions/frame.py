@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,14 +79,18 @@ def principal_axes(cov: Array, *, generous: bool = False) -> Array:
     return scale[..., :, None] * vectors * np.sqrt(values)[..., None, :]
 
 
-def frame_around(center: Array, sigma: Any, cov: Any, label: str = "sigma") -> Frame:
+def frame_around(
+    center: Array, sigma: Any, cov: Any, names: Sequence[str] | None, label: str = "sigma"
+) -> Frame:
     """Check a user's ``sigma`` or ``cov`` against a stack of points."""
     if (sigma is None) == (cov is None):
-        raise InputError(f"Give either {label} (standard deviations) or cov, and not both.")
+        raise InputError(f"Give either {label} (standard deviations) or cov: exactly one of them.")
     if cov is None:
-        return Frame(center, checks.spread(label, sigma, center.shape))
+        return Frame(
+            center, checks.spread(label, checks.by_name(label, sigma, names), center.shape)
+        )
     count, dim = center.shape
-    matrices = checks.covariance("cov", cov, count, dim)
+    matrices = checks.covariance("cov", checks.square_by_name("cov", cov, names), count, dim)
     if not (matrices * (1 - np.eye(dim))).any():
         return Frame(center, np.broadcast_to(checks.correlation(matrices)[0], center.shape))
     return Frame(center, np.broadcast_to(principal_axes(matrices), (count, dim, dim)))

@@ -63,7 +63,9 @@ def from_pyomo(model: Any, variables: Any, *, names: Sequence[str] | None = None
             if limit is not None:
                 shown = names or [v.name for v in x]
                 blocks.append(labelled_rows(sign * row[None], np.array([sign * limit]), shown))
-    return region_of(blocks, len(x), names)
+    region = region_of(blocks, len(x), names)
+    region._aliases = tuple(v.index() if isinstance(v.index(), str) else v.local_name for v in x)
+    return region
 
 
 def _block(g: Any, x: list[Any], label: str) -> Block:

@@ -30,6 +30,7 @@ _TOKEN = re.compile(
     |(?P<symbol><=|>=|==|!=|\*\*|[-+*/^()<>=≤≥%²]))""",
     re.VERBOSE,
 )
+_SEVERAL = "give several requirements as a list, or repeat --require"
 _RELATIONS = {"<=": 1, "<": 1, "≤": 1, ">=": -1, ">": -1, "≥": -1}
 
 
@@ -121,11 +122,15 @@ class _Parser:
             start = self.start
             sides.append(self._sum())
             spans.append(self.text[start : self.start].strip())
+            if self._at("=") and self.text[self.end : self.end + 1] in ("<", ">"):
+                self._fail("write <= or >=, with the = last")
             if self._at("=", "==", "!="):
                 self._fail("an equality leaves no interior. Allow a range, as in 1 <= x <= 2")
             if not self._at(*_RELATIONS):
                 break
             relations.append(self._advance())
+        if self.token == "and":
+            self._fail(_SEVERAL)
         if self.kind != "end":
             self._fail("an operator is missing. Write 2*x, and put a name with spaces in backticks")
         if not relations:
@@ -149,6 +154,8 @@ class _Parser:
             self.token, self.end = match[self.kind], match.end()
         elif self.end == len(self.text):
             self.kind, self.token = "end", ""
+        elif re.match(r"\s*[,;&]+\s*[^\d\s]", self.text[self.end :]):
+            self._fail(_SEVERAL)
         else:
             self._fail(
                 f"{self.text[self.end :].strip()[:12]!r} is not understood. Write numbers as "

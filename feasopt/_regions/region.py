@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,8 @@ class Region:
 
     _body: Body
     _names: tuple[str, ...] | None
+    # What an unnamed region's outputs are called in its source, in case the systems agree.
+    _aliases: tuple[str, ...] = ()
 
     def __init__(self) -> None:
         raise InputError("Region is a base class. Use Box, Ball, parse_region or another maker.")
@@ -122,7 +124,8 @@ class Polyhedron(Region):
     """
 
     def __init__(self, A: ArrayLike, b: ArrayLike, *, names: Sequence[str] | None = None) -> None:
-        A = np.array(checks.numeric("A", A), ndmin=2)
+        names = output_names(checks.labels_of(A) if names is None else names)
+        A = np.array(checks.numeric("A", checks.by_name("A", A, names)), ndmin=2)
         b = np.array(checks.numeric("b", b), ndmin=1)
         if A.ndim != 2 or b.shape != A.shape[:1]:
             raise RegionError(
@@ -205,6 +208,8 @@ def output_names(names: Any, dim: int | None = None) -> tuple[str, ...] | None:
         raise RegionError(f"A region takes 1 to {checks.MAX_OUTPUTS:,} outputs; got {dim:,}.")
     if names is None:
         return None
+    if isinstance(names, set | frozenset) or not isinstance(names, Iterable):
+        raise RegionError(f"names must be a list, in the outputs' order; got {names!r:.200}.")
     names = (names,) if isinstance(names, str) else tuple(names)
     if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise RegionError(f"Outputs' names must be distinct strings; got {names!r:.200}.")

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._regions.region import body_of
 from feasopt._running import outputs, streams
 from feasopt._running.progress import Progress
 from feasopt._running.study import Study
 from feasopt._running.systems import Batched, Normal, Systems, unpack
 from feasopt._running.tasks import Job, Outcome, perform, perform_for_a_while
 from feasopt._running.workers import Task, Workers
-from feasopt_solvers.errors import FeasoptWarning, InputError, SimulationError
+from feasopt_solvers.errors import FeasoptWarning, SimulationError
 from feasopt_solvers.program import Array
 
 _SYSTEMS_IN_A_TASK = 32
@@ -29,11 +30,8 @@ class Driver(Study):
         names, self._systems = unpack(systems)
         if isinstance(self._systems, Normal):
             self._lookahead = lambda n: max(24, int(n.min()) // 2)
-            if (m := self._systems.means.shape[1]) != getattr(region, "dim", m):
-                raise InputError(
-                    f"The systems have {m} output(s), but the region has {region.dim}. "
-                    "Give means the shape (systems, outputs)."
-                )
+            body_of(region)
+            self._columns = self._systems._columns(region)
         elif all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
         self._keys: dict[int, int] = {}
@@ -45,7 +43,7 @@ class Driver(Study):
         """Stored replications are read as they fall due, so there is nothing to do ahead."""
 
     def drive(self, workers: Workers | None, progress: Progress) -> None:
-        self._progress, self._count = progress, 0
+        self._progress, progress.remark = progress, self._remark
         if isinstance(self._systems, Normal):
             self._drive_normal(self._systems)
         while self._loop.part is not None:
@@ -61,8 +59,7 @@ class Driver(Study):
                     self._salvage(workers)
                     raise
             self._absorb()
-            self._count = max(self._count, self._run._spent)
-            self._progress.show(self._count, self._remark)
+            progress.count = max(progress.count, self._run._spent)
 
     def _drive_normal(self, normal: Normal) -> None:
         """These are drawn faster than they could be sent to a worker, or held for later."""
@@ -71,14 +68,14 @@ class Driver(Study):
             systems, counts = self._loop.part
             if self._store is None:
                 self._simulated[systems] = np.maximum(self._simulated[systems], n[systems] + counts)
-                self._loop.absorb(normal._draw(keys, systems, n[systems], counts))
+                self._loop.absorb(normal._draw(keys, systems, n[systems], counts)[:, self._columns])
             else:
                 for i, end in self._wanted():
                     for low, high in self._gaps(i, end):
                         rows = normal._draw(keys, *np.array([[i], [low], [high - low]]))
-                        self._take(Outcome(i, low, high, data=rows))
+                        self._take(Outcome(i, low, high, data=normal._labelled(rows)))
                 self._absorb()
-            self._progress.show(self._run._spent, self._remark)
+            self._progress.count = self._run._spent
 
     def _system(self, i: int) -> Any:
         assert not isinstance(self._systems, Normal)
@@ -173,8 +170,7 @@ class Driver(Study):
             self._store.write(streams.label(self._names[i]), first, records, outcome.seconds)
         if not outcome.used_rng:
             self._watch_for_repeats(i, rows)
-        self._count += len(rows)
-        self._progress.show(self._count, self._remark)
+        self._progress.count += len(rows)
 
     def _watch_for_repeats(self, i: int, rows: Array) -> None:
         if self._repeats is None:

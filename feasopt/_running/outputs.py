@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.region import display_names
+from feasopt._regions.checks import unmasked
+from feasopt._regions.region import Region, display_names
 from feasopt_solvers.errors import unknown
 from feasopt_solvers.program import Array
 
 # One replication as plain data: a list of numbers, or numbers, lists and text by name.
 Record = list[Any] | dict[str, Any]
-# Many at once: an (n, m) array, or arrays of n by name.
-Block = Array | dict[str, Array]
+# Many at once: an (n, m) array, or arrays of n by name; None for what is no such array.
+Block = Array | dict[str, Array | None]
 _INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
 
 
@@ -57,21 +58,28 @@ def as_block(value: Any, count: int | None) -> Block:
     count = max(map(len, arrays.values()), default=0) if count is None else count
     if not (found := {key: a for key, a in arrays.items() if len(a) == count}):
         raise BadOutput(f"none of its outputs is an array of {count} numbers, one a replication")
-    return found
+    return {key: found.get(key) for key in columns}
 
 
 def records_of(block: Block) -> list[Record]:
     if isinstance(block, dict):
-        columns = [column.tolist() for column in block.values()]
-        return [dict(zip(block, row, strict=True)) for row in zip(*columns, strict=True)]
+        lists = {key: column.tolist() for key, column in block.items() if column is not None}
+        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return block.tolist()
 
 
 class Selector:
     """Picks the region's outputs. If the region names none, the first named replication does."""
 
-    def __init__(self, names: Sequence[str] | None, dim: int) -> None:
-        self.names, self.dim = names, dim
+    def __init__(self, region: Region) -> None:
+        self.names, self.dim, self.aliases = region.names, region.dim, region._aliases
+
+    def notes(self, region: Region) -> Iterator[str]:
+        if self.dim > 1 and self.names not in (region.names, self.aliases):
+            yield (
+                "The region does not name its outputs, so they were taken in the order that the "
+                f"systems give them: {', '.join(self.names or ())}. Pass names=[...] to be sure."
+            )
 
     def row(self, record: Record) -> list[float]:
         if isinstance(record, dict):
@@ -104,7 +112,8 @@ class Selector:
     def _wanted(self, named: dict[str, Any], lead: int) -> Sequence[str]:
         if self.names is None:
             found = list(_flat_names(named, lead))
-            self.names = tuple(self._counted(found, len(found)))
+            known = self.aliases and set(self.aliases) <= set(found)
+            self.names = self.aliases if known else tuple(self._counted(found, len(found)))
         return self.names
 
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
@@ -116,7 +125,12 @@ class Selector:
             if len(shape) == len(index) and all(np.less(index, shape)):
                 return array[(..., *index)] if lead else float(array[index])
         if value is self:
-            raise BadOutput(unknown("output", name, _flat_names(named, lead)).rstrip("."))
+            raise BadOutput(
+                unknown("output", name, [*_flat_names(named, lead)] or named).rstrip(".")
+            )
+        if value is None:
+            kind = "an array with a number for each replication" if lead else "a plain number"
+            raise BadOutput(f"output {name!r} is not {kind}. Return it as one")
         if not isinstance(value, float) and np.ndim(value) > lead:
             if math.prod(np.shape(value)[lead:]) != 1:
                 raise BadOutput(f"output {name!r} is an array. Name an entry, such as '{name}[0]'")
@@ -153,7 +167,7 @@ def _named(value: Any) -> Any:
 
 def _numbers(value: Any) -> Array | None:
     try:
-        array = np.asarray(value)
+        array = unmasked(value)
         if value is None or array.dtype.kind not in "biufO":
             return None
         if array.dtype.kind == "O" and any(isinstance(entry, str) for entry in array.flat):

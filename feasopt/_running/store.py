@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from feasopt._running.outputs import Record
-from feasopt_solvers.errors import StoreError
+from feasopt_solvers.errors import InputError, StoreError
 
 APPLICATION_ID = 0x46454153  # "FEAS"
 FORMAT = 1
@@ -40,6 +40,8 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str], seed: int, insist: bool) -> None:
         """Open or create it. A new store takes ``seed``; an old one must have it if ``insist``."""
+        if not isinstance(path, str | os.PathLike) or path in ("", ":memory:"):
+            raise InputError(f"store must be a file's path, or None; got {path!r}.")
         self.path, self.closed = Path(path).expanduser(), True
         self._waiting: list[tuple[str, int, str]] = []
         self._work, self._since = 0.0, time.monotonic()

@@ -6,7 +6,7 @@ import copy
 import itertools
 import os
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -97,7 +97,8 @@ class Study:
         self._names, self._method = checked_names(names), method
         self._run = new_run(self._names, region, confidence, budget, max_per_system, solver)
         self._loop = Loop(self._run, method, self._lookahead)
-        self._inbox, self._selector = Inbox(), outputs.Selector(region.names, region.dim)
+        self._inbox, self._selector = Inbox(), outputs.Selector(region)
+        self._run._explainers.append(partial(self._selector.notes, region))
         self._simulated = np.zeros(len(self._names), dtype=np.int64)
         self._seed = streams.seed_of(rng)
         self._store = None if store is None else Store(store, self._seed, insist=rng is not None)
@@ -224,19 +225,20 @@ class Study:
         if not stored:
             return gaps
         numbers = np.array([j for j, _ in stored])
-        rows = np.array([self._select(i, j, record, "Stored system") for j, record in stored])
+        rows = np.array([self._select(i, j, record, stored=True) for j, record in stored])
         for run in consecutive(numbers):
             self._receive(i, int(numbers[run[0]]), rows[run])
         return self._inbox.gaps(i, int(self._run.n[i]), int(end))
 
-    def _select(self, i: int, j: int, record: outputs.Record, who: str = "System") -> list[float]:
+    def _select(self, i: int, j: int, record: outputs.Record, stored: bool = False) -> list[float]:
         try:
             return self._selector.row(record)
         except outputs.BadOutput as problem:
-            raise self._bad(i, j, problem, who) from None
+            advice = ". That replication is from the store; for new outputs, use a new one"
+            raise self._bad(i, j, f"{problem}{advice * stored}") from None
 
-    def _bad(self, i: int, j: int, problem: object, who: str = "System") -> SimulationError:
-        return SimulationError(f"{who} {self._names[i]!r}, replication {j}: {problem}.")
+    def _bad(self, i: int, j: int, problem: object) -> SimulationError:
+        return SimulationError(f"System {self._names[i]!r}, replication {j}: {problem}.")
 
     def _receive(self, i: int, first: int, rows: Array) -> None:
         self._inbox.put(i, first, rows)
@@ -270,6 +272,10 @@ def _told(rows: Any, dim: int) -> list[outputs.Record]:
     """Tell one replication from many, and return them as records."""
     if hasattr(rows, "items") and not hasattr(rows, "iloc"):
         many = all(np.ndim(value) for value in rows.values())
+        if many and len({len(value) for value in rows.values()}) > 1:
+            raise outputs.BadOutput(
+                "its outputs differ in length. Give each one entry a replication"
+            )
     elif hasattr(rows, "iloc"):
         many = rows.ndim == 2 or not any(isinstance(key, str) for key in rows.index)
     elif isinstance(rows, list | tuple) and not all(map(np.isscalar, rows)):

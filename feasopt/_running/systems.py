@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from feasopt._regions import checks
 from feasopt._regions.frame import frame_around
+from feasopt._regions.region import Region
 from feasopt._running import streams
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
@@ -43,7 +44,7 @@ class Normal:
     Parameters
     ----------
     means
-        Shape (r, m); or (r,) for one output.
+        Shape (r, m); or (r,) for one output. A DataFrame's labels name systems and outputs.
     sigma, cov
         Standard deviations (a number, (m,) or (r, m)), or a covariance ((m, m) or (r, m, m)).
         The default is unit variance.
@@ -53,12 +54,19 @@ class Normal:
 
     def __init__(
         self,
-        means: ArrayLike,
+        means: Any,
         sigma: ArrayLike | None = None,
         cov: ArrayLike | None = None,
         *,
         names: Sequence[Any] | None = None,
     ) -> None:
+        self._outputs = checks.labels_of(means) if hasattr(means, "columns") else None
+        if (
+            names is None
+            and hasattr(means, "iloc")
+            and list(index := means.index) != [*range(len(index))]
+        ):
+            names = list(index)
         means = np.array(checks.numeric("means", means), ndmin=1)
         if means.ndim > 2 or not means.size:
             raise InputError(f"means has shape {means.shape}; give shape (r, m), a row a system.")
@@ -67,7 +75,7 @@ class Normal:
         if means.ndim == 1 and np.asarray(sigma).shape == means.shape:
             sigma = np.reshape(np.asarray(sigma), (-1, 1))
         sigma = 1.0 if sigma is None and cov is None else sigma
-        self._axes = frame_around(self.means, sigma, cov).axes
+        self._axes = frame_around(self.means, sigma, cov, self._outputs).axes
         self._shared = bool((self._axes == self._axes[0]).all())
         self._axes = self._axes[:1].copy() if self._shared else self._axes.copy()
         self.names = range(len(means)) if names is None else checked_names(names)
@@ -79,6 +87,21 @@ class Normal:
 
     def __repr__(self) -> str:
         return f"<Normal: {len(self):,} systems, {self.means.shape[1]} outputs>"
+
+    def _labelled(self, rows: Array) -> Any:
+        return rows if self._outputs is None else dict(zip(self._outputs, rows.T, strict=True))
+
+    def _columns(self, region: Region) -> Any:
+        """Return where the region's outputs are among these."""
+        if self._outputs and region.names:
+            places = {name: j for j, name in enumerate(self._outputs)}
+            return checks.by_name("means", places, region.names).astype(int)
+        if self.means.shape[1] != region.dim:
+            raise InputError(
+                f"The systems have {self.means.shape[1]} output(s), but the region has "
+                f"{region.dim}. Give means the shape (systems, outputs)."
+            )
+        return slice(None)
 
     def _keys(self, seed: int) -> Array:
         if isinstance(self.names, range):
@@ -125,8 +148,9 @@ def unpack(systems: Systems) -> tuple[Sequence[Any], Normal | list[Any]]:
             "systems must be a dict or a list of functions f(rng), or a Normal; "
             f"got {systems!r:.80}. For one system, write [system]."
         )
-    listed = list(systems.values() if isinstance(systems, Mapping) else systems)
-    names = checked_names(systems if isinstance(systems, Mapping) else range(len(listed)))
+    named = dict(systems.items()) if hasattr(systems, "items") else None
+    listed = list(systems if named is None else named.values())
+    names = checked_names(range(len(listed)) if named is None else named)
     checked = set()
     for name, system in zip(names, listed, strict=True):
         # Reading a signature is slow, and a comprehension's lambdas all share one.

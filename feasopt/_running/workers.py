@@ -37,8 +37,10 @@ def workers_for(count: int, executor: Any) -> Workers | None:
         raise InputError(f"workers={count} is above the limit of {MAX_WORKERS}. Use an executor.")
     if executor is not None and count > 1:
         raise InputError("Give workers or executor, not both: an executor has its own size.")
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError("executor must be a concurrent.futures.Executor or a Dask client.")
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise InputError(
+            "executor must be an instance of concurrent.futures.Executor, or a Dask client."
+        )
     return None if executor is None and count == 1 else Workers(count, executor)
 
 

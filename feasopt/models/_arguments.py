@@ -17,7 +17,7 @@ def standardise(
     """Check the arguments. Returns the frame, scaled by ``t``, and whether one point came."""
     body = body_of(region)
     stack, single = checks.points("center", center, region.dim, region.names)
-    frame = frame_around(stack, checks.by_name(label, sigma, region.names), cov, label)
+    frame = frame_around(stack, sigma, cov, region.names, label)
     if t is not None:
         frame = frame.scaled(checks.spread("t", t, (len(stack),)))
     return body, frame, single

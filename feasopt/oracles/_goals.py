@@ -138,9 +138,8 @@ class Lowest(Goal):
 
     def bound(self, cuts: Cuts, weights: Array) -> Array:
         normal = np.einsum("rk,rkm->rm", weights, cuts.G)
-        gap = np.einsum("rk,rk->r", weights, cuts.c - cuts.error - cuts.doubt) - np.abs(normal).sum(
-            axis=1
-        )
+        gap = np.einsum("rk,rk->r", weights, cuts.c - cuts.error - cuts.doubt)
+        gap -= np.abs(normal).sum(axis=1)
         total = weights.sum(axis=1)
         return np.divide(gap, total, out=np.full(len(gap), -np.inf), where=total > 0)
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from feasopt_solvers.errors import InputError
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -18,6 +20,10 @@ VERDICTS: dict[str, dict[str, Any]] = {
 
 
 def axes(ax: Axes | None) -> Axes:
+    if ax is not None and not hasattr(ax, "contourf"):
+        raise InputError(
+            f"ax must be Matplotlib axes; got {ax!r}. To save, use .figure.savefig(...)."
+        )
     if ax is not None:
         return ax
     from matplotlib import pyplot

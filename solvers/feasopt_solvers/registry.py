@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import difflib
 from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
@@ -102,7 +103,8 @@ def get(
     if name in _DIRECT:
         return _DIRECT[name](**settings)
     if language not in ("cvxpy", "pyomo") or not inner:
-        raise InputError(unknown("solver", solver, ["auto", *BUILT_IN, *_registered]))
+        known = unknown("solver", solver, ["auto", *BUILT_IN, *_registered])
+        raise InputError(f"{known} Any other that you have installed is cvxpy:NAME or pyomo:NAME.")
     if language == "cvxpy":
         import cvxpy
 
@@ -113,9 +115,11 @@ def get(
             return Pyomo(inner, **settings)
         except SolverError:
             pass
+    close = difflib.get_close_matches(name, available(), n=1, cutoff=0.85)
     raise SolverError(
-        f"{unknown('solver', solver, available())} If you meant {inner!r}, install that solver "
-        f"as {language}'s documentation describes, so that {language} can find it."
+        f"{language} cannot find a solver called {inner!r}. "
+        + "".join(f"Did you mean {match!r}? " for match in close)
+        + f"Otherwise install it as {language}'s documentation describes. Usable: {available()}."
     )
 
 

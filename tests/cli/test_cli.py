@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import signal
 import subprocess
 import sys
 
@@ -26,6 +28,7 @@ def run(tmp_path, monkeypatch, capfd):
     (tmp_path / "sub/queueing_neighbour.py").write_text(
         "def wait(rng, mean):\n    return rng.normal(mean)"
     )
+    (tmp_path / "sub/queue.py").write_text("# This must not hide the standard library's.")
     (tmp_path / "broken.py").write_text("import math\nmath.nope")
     (tmp_path / "runs.csv").write_text("site;wait\n007;4,1\n007;4,2\n007;4,0\nNA;6,5\nNA;5,6\n")
     monkeypatch.chdir(tmp_path)
@@ -132,9 +135,29 @@ def test_solvers(run):
         (["sub/model.py", *LIMIT, "--budget", "3"], "below the first stage"),
         (["sub/model.py", *LIMIT, "--csv", "no/out.csv"], "folder that exists"),
         (["sub/model.py", *LIMIT, "--csv", "s.db", "--store", "s.db"], "overwrite"),
+        (["sub/model.py:systems", *LIMIT, "--csv", "sub/model.py"], "overwrite"),
         (["sub/model.py", *LIMIT, "--store", "runs.csv"], "not a feasopt store"),
     ],
 )
 def test_bad_input_exits_with_2_and_no_traceback(run, words, message):
     code, out, err = run("run", *words)
     assert (code, out) == (2, "") and message in err and "Traceback" not in err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_gets_a_bar_during_one_long_replication(tmp_path):
+    import fcntl
+    import struct
+    import termios
+
+    (tmp_path / "slow.py").write_text("import time\nsystems = [lambda rng: time.sleep(60)]")
+    ours, theirs = os.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
+    command = [sys.executable, "-m", "feasopt", "run", tmp_path / "slow.py", *LIMIT]
+    process, shown = subprocess.Popen(command, stderr=theirs), b""
+    os.close(theirs)
+    while b"0 of 1 decided" not in shown:
+        shown += os.read(ours, 1000)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    os.close(ours)

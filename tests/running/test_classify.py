@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections import Counter, namedtuple
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -189,7 +190,9 @@ def test_an_array_gives_indexed_names():
     assert list(fo.classify([plain, batched], region, rng=0).means[:, 0]) == [5, 5]
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf, None, "7"])
+@pytest.mark.parametrize(
+    "bad", [np.nan, np.inf, None, "7", np.ma.masked, 1j, np.timedelta64(1, "s")]
+)
 def test_a_bad_output_stops_the_run_at_once(bad):
     calls = []
 
@@ -264,6 +267,8 @@ def never(rng):
         ({"method": fo.EqualAllocation()}, "needs budget"),
         ({"region": "x <= 1"}, "parse_region"),
         ({"rng": -1}, "non-negative"),
+        ({"store": True}, "path"),
+        ({"executor": ThreadPoolExecutor}, "instance"),
         ({"workers": 0}, "at least 1"),
         ({"systems": never}, r"\[system\]"),
         ({"systems": []}, "from 1 to"),

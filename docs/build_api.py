@@ -4,12 +4,16 @@ import inspect
 import re
 import sys
 from collections.abc import Iterator
+from enum import EnumType
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import feasopt
 
+# Users receive these, or subclass or look into them. Their constructors are not promised.
+_MADE_BY_US = {"Answer", "Batch", "Capability", "Comparison", "Hyperplane", "Method"}
+_MADE_BY_US |= {"Probability", "Region", "Result", "Run", "Status"}
 _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
@@ -24,7 +28,10 @@ def public(module: ModuleType = feasopt) -> Iterator[tuple[str, Any]]:
 
 
 def attributes(cls: Any) -> Iterator[tuple[str, Any]]:
-    """Yield the public methods and properties that a class itself defines."""
+    """Yield the public methods and properties that a class itself defines, or its values."""
+    if isinstance(cls, EnumType):
+        yield from ((entry.name, entry) for entry in cls)
+        return
     for name, member in vars(cls).items() if inspect.isclass(cls) else ():
         if name[0] != "_" and (isinstance(member, property) or inspect.isroutine(member)):
             yield name, getattr(cls, name)
@@ -33,7 +40,7 @@ def attributes(cls: Any) -> Iterator[tuple[str, Any]]:
 def signature(member: Any) -> str:
     """Return the parameters without their types; nothing for what is not called directly."""
     plain = getattr(member, "__init__", None) if inspect.isclass(member) else member
-    if not inspect.isfunction(plain) or getattr(member, "_is_protocol", False):
+    if not inspect.isfunction(plain) or member.__name__ in _MADE_BY_US:
         return ""
     parameters = [
         parameter.replace(annotation=inspect.Parameter.empty)
@@ -66,8 +73,12 @@ def page() -> str:
             seen.add(module)
             lines += [f"## {module}", markdown(sys.modules[module])]
         lines += [f"### {short}", f"`{name}{signature(member)}`", markdown(member)]
+        if isinstance(member, EnumType):
+            lines.append(", ".join(f"`{entry}`" for entry, _ in attributes(member)))
+            continue
         for key, attribute in attributes(member):
-            lines.append(f"**`.{key}{signature(attribute)}`** {markdown(attribute)}".strip())
+            if attribute.__doc__:
+                lines.append(f"**`.{key}{signature(attribute)}`** {markdown(attribute)}")
     return "\n\n".join(filter(None, lines)) + "\n"
 
 

@@ -16,9 +16,8 @@ from feasopt_solvers import registry
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SCRIPTS = sorted(
-    path for path in (ROOT / "examples").rglob("[!_]*.py") if "--quick" in path.read_text("utf-8")
-)
+NO_FLAGS = ("inventory", "model", "backend")  # these are run by other tests
+SCRIPTS = sorted(p for p in (ROOT / "examples").rglob("[!_]*.py") if p.stem not in NO_FLAGS)
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE
 )

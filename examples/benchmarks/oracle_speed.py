@@ -1,13 +1,13 @@
 """The oracles on a stack of points, against a compiled CVXPY problem solved in a loop."""
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from _timing import timed
 
 import feasopt as fo
 
@@ -45,14 +45,6 @@ def loop(constraints: Constraints, oracle: str, solver: str) -> Callable[..., np
 
     solve(np.ones((1, M)), np.ones((1, M)))
     return solve
-
-
-def timed(function: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    seconds = []
-    for _ in range(repeats):
-        started, value = time.perf_counter(), function()
-        seconds.append(time.perf_counter() - started)
-    return min(seconds), value
 
 
 def main() -> None:

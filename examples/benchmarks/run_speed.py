@@ -6,7 +6,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from _timing import timed
 
 import feasopt as fo
 
@@ -34,11 +34,6 @@ METHODS: dict[str, tuple[Any, int | None]] = {
 }
 
 
-def timed(function: Callable[[], Any]) -> tuple[float, Any]:
-    started, value = time.perf_counter(), function()
-    return time.perf_counter() - started, value
-
-
 def spread_out(count: int, m: int = 4, clear_by: float = 0.0) -> fo.Normal:
     """Unit-variance systems, about half of them feasible, each limit at least this far away."""
     means = np.random.default_rng(0).normal(-1, 1, (count, m))
@@ -55,8 +50,8 @@ def beside_numpy(count: int) -> None:
     print("| means | replications a system | run's time ÷ NumPy's |\n|---|---|---|")
     for clear_by in (0.0, 0.1, 0.5, 3.0):
         run = partial(fo.classify, spread_out(count, clear_by=clear_by), BOX, rng=0)
-        ours, result = min((timed(run) for _ in range(2)), key=lambda pair: pair[0])
-        theirs = min(timed(partial(draw_normals, 4 * result.n.sum()))[0] for _ in range(2))
+        ours, result = timed(run, 3)
+        theirs = timed(partial(draw_normals, 4 * result.n.sum()), 3)[0]
         where = f"at least {clear_by} sd from each limit" if clear_by else "anywhere"
         print(f"| {where} | {result.n.mean():,.0f} | {ours / theirs:.1f} |", flush=True)
 
@@ -74,7 +69,7 @@ def growth(count: int) -> None:
             run()
             memory = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
-            seconds, result = timed(run)
+            seconds, result = timed(run, 3 if count > 100 else 1)
             found.append([seconds / result.n.sum(), memory])
         slower, larger = np.divide(found[1], found[0])
         print(f"| {name} | {slower:.2f}× | {larger:.1f}× |", flush=True)
@@ -111,7 +106,7 @@ def beside_the_simulator(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         stored = run(0.001, store=Path(folder, "runs.sqlite"))
     print(f"| the same, with a store | {stored / sum(spent):.2f} |", flush=True)
-    chosen, cap = chosen[:12], 20 if quick else 100
+    cap = 20 if quick else 100
     one, two = (run(0.02, max_per_system=cap, workers=workers) for workers in (1, 2))
     print(f"| 20 ms each: one worker's time ÷ two workers', with their start | {one / two:.2f} |")
 

@@ -79,13 +79,12 @@ def _classify(run: Run, spread: Spread, systems: Array) -> Array:
     """Decide what can be, and return the others' further replications by Eq. (8)."""
     body, n = run.region._body, run.n[systems]
     frame = Frame(run.mean(systems), spread.axes(systems))
+    tail = output_level(1 - run.confidence, body.dim) / 2
+    z = -(scipy.special.stdtrit(n - 1, tail) if spread.known is None else scipy.special.ndtri(tail))
     inside, t = body.contains(frame.center), np.empty(len(systems))
     for side, where in ((INNER_RECTANGLE, inside), (OUTER_RECTANGLE, ~inside)):
         if where.any():
-            t[where] = side.size(body, frame[where], run.solver)
-
-    tail = output_level(1 - run.confidence, body.dim) / 2
-    z = -(scipy.special.stdtrit(n - 1, tail) if spread.known is None else scipy.special.ndtri(tail))
+            t[where] = side.size_up_to((z / np.sqrt(n))[where], body, frame[where], run.solver)
     with np.errstate(divide="ignore", over="ignore"):
         more = np.ceil((z / t) ** 2 - n)
     run.decide(systems[more <= 0], inside[more <= 0])

@@ -80,7 +80,10 @@ def highest(body: Body, frame: Frame, solver: Solver, method: str) -> Answer:
     lower, upper = low[best], np.maximum(high.max(axis=1), low[best])
     point = frame.point(v[best])
     exact = closed(lower, upper)
-    return Answer(lower.copy(), lower, upper, point, exact, solver.name, joined(routes))
+    with np.errstate(invalid="ignore"):
+        rise = lower - body.values(frame.center).max(axis=1)
+    pad = np.nan_to_num(1e-13 * (np.abs(lower) + np.abs(rise)), posinf=0.0)  # for rounding in g
+    return Answer(lower, lower - pad, upper + pad, point, exact, solver.name, joined(routes))
 
 
 def _nearest_row(body: Body, frame: Frame, limits: Array, order: int) -> _reach.Reach:

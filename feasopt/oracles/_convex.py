@@ -39,7 +39,7 @@ def touching(body: Body, frame: Frame, solver: Solver) -> Answer:
 
 def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
     """The least of the largest g over each frame's unit rectangle."""
-    lower, upper, exact = np.zeros(len(frame)), np.zeros(len(frame)), np.zeros(len(frame), bool)
+    (value, lower, upper), exact = np.zeros((3, len(frame))), np.zeros(len(frame), bool)
     point, routes = frame.center.copy(), list[str]()
     for index in chunks(np.arange(len(frame)), body):
         part = frame[index]
@@ -49,11 +49,13 @@ def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
         _solve(bracket, solver, "qp")
         size = np.abs(part.center) + part.sigma
         pad = 8 * EPS * np.einsum("rm,rm->r", np.abs(bracket.normal), size)
+        pad += 8 * EPS * np.nan_to_num(np.abs(bracket.upper), posinf=0.0)
         lower[index] = np.minimum(bracket.lower, bracket.upper) - pad
-        upper[index], point[index] = bracket.upper, part.point(bracket.u)
+        value[index], upper[index] = bracket.upper, bracket.upper + pad
+        point[index] = part.point(bracket.u)
         exact[index] = closed(bracket.lower, bracket.upper, EXACT) | ~bracket.open()
         routes += bracket.routes
-    return Answer(upper.copy(), lower, upper, point, exact, solver.name, joined(routes))
+    return Answer(value, lower, upper, point, exact, solver.name, joined(routes))
 
 
 def intersects(body: Body, frame: Frame, solver: Solver) -> Answer:

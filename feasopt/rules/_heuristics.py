@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -26,6 +28,16 @@ class Side:
     size: Callable[[Body, Frame, Solver], Array]
     doubt: Callable[[Body, Array], Array]
     needed: Callable[[Body, float], float]
+    quick: Callable[[Body, Frame, Solver], Array] | None = None
+
+    def size_up_to(self, enough: Any, body: Body, frame: Frame, solver: Solver) -> Array:
+        """Return ``size``, or a ``quick`` lower bound on it wherever that is already enough."""
+        if self.quick is None or not body.curved or body.dim <= 12:
+            return self.size(body, frame, solver)
+        found = self.quick(body, frame, solver)
+        short = found < enough
+        found[short] = self.size(body, frame[short], solver)
+        return found
 
 
 def _violated(body: Body, frame: Frame, _: Solver) -> Array:
@@ -46,8 +58,8 @@ def _inner_ellipsoid(body: Body, frame: Frame, solver: Solver) -> Array:
     return _containment.inscribed(body, frame, solver, _containment.ELLIPSOID, thorough=False).lower
 
 
-def _inner_rectangle(body: Body, frame: Frame, solver: Solver) -> Array:
-    return _containment.inscribed(body, frame, solver, _containment.RECTANGLE).lower
+def _inner_rectangle(body: Body, frame: Frame, solver: Solver, method: str = "auto") -> Array:
+    return _containment.inscribed(body, frame, solver, _containment.RECTANGLE, method).lower
 
 
 def _half_space_doubt(_: Body, s: Array) -> Array:
@@ -89,5 +101,10 @@ INNER_ELLIPSOID = Side(
     lambda body, s: scipy.special.chdtrc(_outputs_used(body), s**2),
     lambda body, beta: float(np.sqrt(scipy.special.chdtri(_outputs_used(body), beta))),
 )
-INNER_RECTANGLE = Side(_inner_rectangle, _rectangle_doubt, _rectangle_needed)  # Linear §3.2.1
+INNER_RECTANGLE = Side(  # Linear §3.2.1
+    _inner_rectangle,
+    _rectangle_doubt,
+    _rectangle_needed,
+    partial(_inner_rectangle, method="heuristic"),
+)
 OUTER_RECTANGLE = Side(_touching, _rectangle_doubt, _rectangle_needed)  # Nonlinear §3.1

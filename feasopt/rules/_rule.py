@@ -61,7 +61,7 @@ class Rule:
         for side, where in ((self.inside, inside), (self.outside, ~inside)):
             if where.any():
                 needed = side.needed(self.body, beta)
-                size = side.size(self.body, frame[where], self.solver)
+                size = side.size_up_to(needed, self.body, frame[where], self.solver)
                 found[where] = size / needed if needed > 0 else np.inf
         return found
 

@@ -155,3 +155,10 @@ def test_repeated_looks_make_the_confidence_nominal():
 def test_refusals_come_before_any_replication(method, budget, advice):
     with pytest.raises(fo.InputError, match=advice):
         fo.classify([lambda rng: pytest.fail("simulated")] * 2, BALL, method, budget=budget)
+
+
+def test_a_clear_system_in_many_outputs_is_not_enumerated():
+    calls = []
+    region = fo.Convex(lambda x: calls.append(1) or np.abs(x).max() - 9, 16)
+    result = fo.classify(fo.Normal(np.zeros((1, 16))), region, fo.FiniteBudget(100), rng=0)
+    assert result.verdicts[0] == "feasible" and len(calls) < 2**14

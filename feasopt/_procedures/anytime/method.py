@@ -19,7 +19,6 @@ from feasopt_solvers.program import Array
 
 # The next look comes when a verdict could first be due, given this many standard errors of luck.
 _LUCK = 1.5
-_LOOKED_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -55,11 +54,11 @@ class Anytime:
     def steps(self, run: Run) -> Steps:
         evidence = self._evidence(run, boundaries.sequential, self.n0)
         wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
-        sampled = run.systems
+        sampled, at_once = run.systems, min(4096, 2**22 // run.region.dim**2)
         yield run.first_stage(int(self.n0))
         while True:
-            for first in range(0, len(sampled), _LOOKED_AT_ONCE):
-                some = sampled[first : first + _LOOKED_AT_ONCE]
+            for first in range(0, len(sampled), at_once):
+                some = sampled[first : first + at_once]
                 progress, n = evidence.look(some), run.n[some]
                 wait[some] = _until_next_look(progress, n)
                 if run.budget is not None:

@@ -14,7 +14,7 @@ def inventory(ax: Axes, quick: bool) -> None:
     problem = fo.problems.inventory()
     result = fo.classify(problem.systems, problem.region, fo.Anytime(problem.tolerance), rng=1)
     result.plot(ax)
-    ax.set_title(f"{len(result.names)} inventory policies, {result.n.sum():,} replications")
+    ax.set_title(f"{len(result.names)} inventory policies")
 
 
 def margins(ax: Axes, quick: bool) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,7 +25,7 @@ def as_text(result: Result, limit: int | None) -> str:
         ).rstrip()
         for row in rows
     ]
-    return "\n".join([*lines, "", *(textwrap.fill(text, 96) for text in _sentences(result))])
+    return "\n".join([*lines, "", *_sentences(result)])
 
 
 def as_html(result: Result, limit: int | None) -> str:

@@ -131,9 +131,12 @@ class Body:
             G[np.abs(G).max(axis=2) < 1e-12 * size] = 0.0
         return Cuts(G, value, normal, error, doubt)
 
-    def rounding(self, normals: Array, x: Array) -> Array:
-        """Estimate how far rounding alone can move each constraint's value near x."""
-        if not self.curved:
+    def rounding(self, x: Array, normals: Array | None = None) -> Array:
+        """Estimate how far rounding alone can move each constraint's value near x.
+
+        A polyhedron needs no ``normals``.
+        """
+        if normals is None:
             return 4 * EPS * (np.abs(x) @ np.abs(self.rows.A).T)
         return 4 * EPS * np.einsum("rkm,rm->rk", np.abs(normals), np.abs(x))
 

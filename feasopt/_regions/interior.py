@@ -65,7 +65,7 @@ def _start(body: Body) -> Array:
 
 def _is_inside(body: Body, x: Array) -> bool:
     cuts = body.tangents(Frame(x[None], np.abs(x[None])))
-    clear = cuts.c[0] < -64 * body.rounding(cuts.normals, x[None])[0]
+    clear = cuts.c[0] < -64 * body.rounding(x[None], cuts.normals)[0]
     return bool(clear[body.uses.any(axis=1)].all())
 
 

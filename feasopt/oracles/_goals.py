@@ -93,14 +93,14 @@ class Distance(Goal):
             x = frame[live].point(u[live])
             values = body.values(x)
             size = np.abs(x) + np.abs(frame.center[live])
-            met = (values <= (0.0 if body.curved else body.rounding(values, size))).all(axis=1)
+            met = (values <= (0.0 if body.curved else body.rounding(size))).all(axis=1)
             upper[live[met]] = np.linalg.norm(u[live[met]], self.order, axis=1)
             if met.all():
                 break
             # A Newton step onto the tangents, aimed a little inside and further each time.
             live, values, size = live[~met], values[~met], size[~met]
             cuts = body.tangents(frame[live], u[live])
-            inward = (body.rounding(cuts.normals, size) + 1e-14 * cuts.norms) * 8.0**attempt
+            inward = (body.rounding(size, cuts.normals) + 1e-14 * cuts.norms) * 8.0**attempt
             values = np.where(np.isfinite(values), values, cuts.at(u[live]))
             inward = (inward + 0.01 * np.maximum(values, 0.0)) * (cuts.norms > 0)
             u[live] += least_distance(*normalised(cuts.G, values + inward)[:2])[0]

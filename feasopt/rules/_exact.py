@@ -47,7 +47,7 @@ def inside_probability(
     """Integrate until the error is within ``tolerance``, or the side of ``target`` is clear."""
     value, error = np.zeros((2, len(frame)))
     method = np.full(len(frame), "closed form", dtype=object)
-    if not body.curved and frame.diagonal and (body.uses.sum(axis=1) <= 1).all():
+    if body.axis_aligned and frame.diagonal:
         return Probability(_box(body, frame), error, method)
     for i in range(len(frame)):
         one = frame[i : i + 1]

@@ -12,6 +12,7 @@ import scipy
 
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame
+from feasopt.models import _scaling
 from feasopt.oracles import _containment, _convex
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.program import Array
@@ -41,9 +42,7 @@ class Side:
 
 
 def _violated(body: Body, frame: Frame, _: Solver) -> Array:
-    cuts = body.tangents(frame)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(cuts.c > 0, cuts.c / cuts.norms, 0.0).max(axis=1)
+    return _scaling.violation(body.tangents(frame))
 
 
 def _best(body: Body, frame: Frame, solver: Solver) -> Array:

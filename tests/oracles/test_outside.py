@@ -162,3 +162,19 @@ def test_fast_paths_equal_the_explicit_model(kind, m, seed, correlated):
 def test_bad_arguments(solver, arguments, message):
     with pytest.raises(fo.InputError, match=message):
         oracles.separating_hyperplane(fo.Ball([0, 0], 1), **arguments, solver=solver)
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(2, 9), st.integers(0, 10**6), st.booleans())
+def test_a_large_stack_equals_its_points_one_by_one(m, seed, singular):
+    rng = np.random.default_rng(seed)
+    A = np.round(rng.normal(size=(3 * m, m)) * 2)  # whole numbers give ties and parallel rows
+    region = fo.Polyhedron(np.vstack([A, A[:2] * 3]), np.append(np.ones(3 * m), [3, 3]))
+    centers, sigma = rng.normal(size=(400, m)) * 3, 10 ** rng.uniform(-2, 1, (400, m))
+    sigma[::3, 0] *= not singular
+    for oracle in DISTANCES.values():
+        stack = oracle(region, centers, sigma)
+        alone = [oracle(region, centers[i], sigma[i], solver="scipy").value for i in range(4)]
+        np.testing.assert_allclose(stack.value[:4], alone, rtol=1e-5)
+        # Where the region is out of reach by a hair, rounding can prove only that it is very far.
+        assert (stack.exact | (sigma[:, 0] == 0) & (stack.lower > 1e9)).all()

@@ -110,7 +110,7 @@ class Run:
         if (needed := n0 * len(self.n)) > self.remaining:
             raise InputError(
                 f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
-                f"{len(self.n):,} systems = {needed:,}. Raise the budget, or lower n0 if the method has one."
+                f"{len(self.n):,} systems = {needed:,}. Raise the budget, or lower n0."
             )
         return self.systems, n0
 

@@ -37,6 +37,11 @@ class Cuts:
         pairs = ((getattr(self, part.name), getattr(other, part.name)) for part in fields(self))
         return Cuts(*(np.concatenate(pair, axis=1) for pair in pairs))
 
+    def combined(self, weights: Array) -> Cuts:
+        """Return the one cut that is the sum of these, by non-negative weights (r, k)."""
+        parts = (getattr(self, part.name) for part in fields(self))
+        return Cuts(*(np.einsum("rk,rk...->r...", weights, part)[:, None] for part in parts))
+
     def at(self, u: Array) -> Array:
         return np.einsum("rkm,rm->rk", self.G, u) + self.c
 

@@ -77,6 +77,11 @@ class CuttingPlanes:
         cuts, level = self.cuts[:, needed], self.goal.level(self.cuts)
         program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
         solution = self.solver.solve(program)
+        if solution.x is None and weights.any() and not self.solver.restricted:
+            # HiGHS's QP can fail even on those. Their weighted sum gives the same bound.
+            cuts = self.cuts.combined(weights / weights.sum())
+            program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
+            solution = self.solver.solve(program)
         unfinished = self.solver.restricted and solution.status is not Status.OPTIMAL
         if solution.x is None and (unfinished or np.isfinite(own).all()):
             raise self.solver.failure(program, solution)

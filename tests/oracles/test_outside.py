@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import feasopt as fo
 from feasopt import oracles
+from feasopt.solvers import Capability, Solution, Status
 from feasopt_solvers.backends.scipy import Scipy
 from geometry import KINDS, check, shape
 
@@ -178,3 +179,22 @@ def test_a_large_stack_equals_its_points_one_by_one(m, seed, singular):
         np.testing.assert_allclose(stack.value[:4], alone, rtol=1e-5)
         # Where the region is out of reach by a hair, rounding can prove only that it is very far.
         assert (stack.exact | (sigma[:, 0] == 0) & (stack.lower > 1e9)).all()
+
+
+def test_a_solver_that_fails_on_many_cuts_is_given_their_sum():
+    class Fussy(Scipy):
+        capabilities = frozenset({Capability.LINEAR, Capability.QUADRATIC})
+        most_rows = 1
+
+        def build(self, program):
+            if len(program.b) > self.most_rows:
+                return lambda: Solution(Status.FAILED, "too many rows")
+            return super().build(program)
+
+    rng = np.random.default_rng(0)
+    made, fussy = shape("kinked", 4, rng), Fussy()
+    center, sigma = made.outside(rng, 2, 2)
+    check(oracles.separating_hyperplane(made.region, center, sigma, solver=fussy), 2)
+    fussy.most_rows = 0
+    with pytest.raises(fo.SolverError, match="too many rows"):
+        oracles.separating_hyperplane(made.region, center, sigma, solver=fussy)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -92,15 +91,5 @@ def assess(
         result,
         more=more * undecided,
         guarantee=f"{result.guarantee[:-1]}, {when}.",
-        notes=(*recorded.notes, *_look_alikes(recorded.names), *result.notes),
+        notes=(*recorded.notes, *result.notes),
     )
-
-
-def _look_alikes(names: list[str]) -> list[str]:
-    """Point out labels that may be one system, typed in two ways."""
-    first: dict[str, str] = {}
-    for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if first.setdefault(plain, name) != name:
-            return [f"{first[plain]!r} and {name!r} were taken as different systems."]
-    return []

@@ -66,7 +66,7 @@ def least_rectangle(G: Array, c: Array, curved: Curved) -> Program:
     k, m = G.shape
     A, b = np.zeros((k + 2 * m, m + 1)), np.zeros(k + 2 * m)
     A[:k, :m], b[:k], _ = unit_rows(G, c)
-    A[k:] = _sides(m)
+    A[k:] = rectangle_rows(m)
     name = "touching rectangle (Nonlinear (10))"
     return Program([*_names("u", m), "t"], c=_last(m), A=A, b=b, name=name, **_split(curved))
 
@@ -206,9 +206,17 @@ def _names(letter: str, count: int) -> tuple[str, ...]:
     return tuple(f"{letter}{j}" for j in range(count))
 
 
+def faces(m: int) -> Array:
+    """Return the outward normals of a rectangle's 2m faces, the upper ones first."""
+    return np.vstack([np.eye(m), -np.eye(m)])
+
+
 @lru_cache(maxsize=8)
-def _sides(m: int) -> Array:
-    return np.column_stack([np.vstack([np.eye(m), -np.eye(m)]), -np.ones(2 * m)])
+def rectangle_rows(m: int) -> Array:
+    """Return ``|u| ≤ t`` as rows over (u, t). The array is shared, so it is read-only."""
+    rows = np.column_stack([faces(m), -np.ones(2 * m)])
+    rows.flags.writeable = False
+    return rows
 
 
 def _last(m: int) -> list[float]:

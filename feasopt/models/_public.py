@@ -15,7 +15,7 @@ from feasopt._regions.region import Region
 from feasopt.models import _programs, _scaling
 from feasopt.models._arguments import check_form, polyhedral, standardise
 from feasopt_solvers.errors import InputError
-from feasopt_solvers.program import Array, Function, Program
+from feasopt_solvers.program import Function, Program
 
 _MAX_WRITTEN = 12
 
@@ -126,11 +126,13 @@ def inscribed_ellipsoid(
     around the ball, which gives a lower bound.
     """
     body, frame, k = _inside(region, center, sigma, cov)
-    axes = np.sqrt(body.dim) * np.vstack([np.eye(body.dim), -np.eye(body.dim)])
+    axes = np.sqrt(body.dim) * _programs.faces(body.dim)
     general = [block for block in body.curved if block.kind == "general"]
     corners = [_scaling.along(block, frame, u) for block in general for u in axes]
     limits = _scaling.row_limits(body, frame, 2)[0]
-    return _stating(_programs.greatest_ellipsoid(limits, quadrics(body, frame), corners), k)
+    return _stating(
+        _programs.greatest_ellipsoid(limits, _scaling.quadrics(body.curved, frame), corners), k
+    )
 
 
 def remove_redundant(polyhedron: Region, constraint: int = 0) -> Program:
@@ -139,11 +141,6 @@ def remove_redundant(polyhedron: Region, constraint: int = 0) -> Program:
     if checks.whole("constraint", constraint, 0) >= len(body.labels):
         raise InputError(f"constraint must be below {len(body.labels)}, the number of rows.")
     return _programs.redundancy(_scaling.polar_rows(body), constraint)
-
-
-def quadrics(body: Body, frame: Frame) -> list[tuple[Array, Array, float]]:
-    expanded = [cast(Quadric, b).expand(frame) for b in body.curved if b.kind == "quadric"]
-    return [(H[0], g[0], c[0]) for H, g, c in expanded]
 
 
 def _one(region: Region, center: Any, sigma: Any, cov: Any, t: Any = None) -> tuple[Body, Frame]:

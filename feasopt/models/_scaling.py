@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import cast
+
 import numpy as np
 
 from feasopt._regions.body import Body, Cuts
@@ -53,6 +56,12 @@ def row_limits(body: Body, frame: Frame, order: int) -> Array:
 def along(block: Block, frame: Frame, u: Array) -> Cone | Function:
     """Write ``g(center + t·T u) ≤ 0`` for one point, as a constraint on t."""
     return block.in_program(Frame(frame.center, frame.step(u[None])[:, :, None]), None)
+
+
+def quadrics(blocks: Sequence[Block], frame: Frame) -> list[tuple[Array, Array, float]]:
+    """Return one point's (H, g, c) for each of the blocks that is a quadric."""
+    expanded = [cast(Quadric, block).expand(frame) for block in blocks if block.kind == "quadric"]
+    return [(H[0], g[0], c[0]) for H, g, c in expanded]
 
 
 def unit_quadratic(block: Quadric, frame: Frame) -> tuple[Array, Array, float, float]:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from feasopt._regions.body import Body
 from feasopt._regions.checks import EPS
 from feasopt._regions.frame import Frame
-from feasopt.models import _programs, _public, _scaling
+from feasopt.models import _programs, _scaling
 from feasopt.oracles import _reach, _vertices
 from feasopt.oracles._answer import Answer, closed
 from feasopt.oracles._convex import chunks, joined
@@ -35,6 +34,7 @@ def inscribed(
         part, every = frame[index], np.arange(len(index))
         rows = _scaling.row_limits(body, part, order)
         reaches = [_nearest_row(body, part, rows, order)] if rows.size else []
+        curved = slice(len(reaches), None)
         for block in body.curved:
             reach, route = (
                 _reach.rectangle(block, part, solver, method)
@@ -57,7 +57,7 @@ def inscribed(
             if 0 < (size := upper[index[i]]) < np.inf:
                 routes.append("model")
                 one = part[i : i + 1].scaled(np.array([size]))
-                programs = _models(body, one, order, low[i, -len(body.curved) :] / size, u[i])
+                programs = _models(body, one, order, low[i, curved] / size, u[i, curved])
                 lower[index[i]] = min(lower[index[i]], size * _solve(programs, solver))
     exact = closed(lower, upper)
     value = np.where(exact, np.where(upper < np.inf, (lower + upper) / 2, upper), upper)
@@ -116,8 +116,7 @@ def _models(body: Body, frame: Frame, order: int, limits: Array, u: Array) -> It
 
     A callable is always given by its limit, since what bounds it is found by calling it.
     """
-    rows, curved = _scaling.row_limits(body, frame, order)[0], len(body.curved)
-    limits, u = limits[:curved], u[len(u) - curved :]
+    rows = _scaling.row_limits(body, frame, order)[0]
     native = np.array([block.kind == "quadric" for block in body.curved], dtype=bool)
     native &= np.isfinite(limits)
     for written in (native, np.zeros_like(native)) if native.any() else (native,):
@@ -128,8 +127,7 @@ def _models(body: Body, frame: Frame, order: int, limits: Array, u: Array) -> It
             vertices = [_scaling.along(block, frame, v) for block, v in pairs]
             yield _programs.greatest_rectangle(known, vertices)
         else:
-            quadrics = _public.quadrics(replace(body, blocks=tuple(blocks)), frame)
-            yield _programs.greatest_ellipsoid(known, quadrics)
+            yield _programs.greatest_ellipsoid(known, _scaling.quadrics(blocks, frame))
 
 
 def _solve(programs: Iterator[Program], solver: Solver) -> float:

@@ -112,7 +112,7 @@ class Distance(Goal):
         return upper, u
 
     def within(self, target: float, cuts: Cuts, visited: Array) -> tuple[Array, Array]:
-        sides = visited if self.order == 2 else _sides(visited.shape[1])
+        sides = visited if self.order == 2 else _programs.faces(visited.shape[1])
         sides = normalised(sides, np.zeros(len(sides)))[0]
         return np.vstack([cuts.G[0], sides]), np.append(cuts.c[0], np.full(len(sides), -target))
 
@@ -148,7 +148,7 @@ class Lowest(Goal):
         return body.values(frame.point(u)).max(axis=1), u
 
     def within(self, target: float, cuts: Cuts, visited: Array) -> tuple[Array, Array]:
-        sides = _sides(visited.shape[1])
+        sides = _programs.faces(visited.shape[1])
         return np.vstack([cuts.G[0], sides]), np.append(cuts.c[0] - target, -np.ones(len(sides)))
 
     def level(self, cuts: Cuts) -> Level:
@@ -175,10 +175,6 @@ def normalised(G: Array, c: Array) -> tuple[Array, Array, Array]:
     norms = np.sqrt(np.einsum("...m,...m->...", G, G))
     norms[norms == 0] = 1.0
     return G / norms[..., None], c / norms, norms
-
-
-def _sides(m: int) -> Array:
-    return np.vstack([np.eye(m), -np.eye(m)])
 
 
 HYPERPLANE, RECTANGLE, LOWEST = Distance(2), Distance(np.inf), Lowest()

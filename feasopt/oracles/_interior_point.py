@@ -9,7 +9,7 @@ import numpy as np
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Quadric
 from feasopt._regions.frame import Frame
-from feasopt.models._programs import unit_rows
+from feasopt.models._programs import rectangle_rows, unit_rows
 from feasopt_solvers.program import Array
 
 
@@ -27,7 +27,7 @@ def nearest(body: Body, frame: Frame, order: float) -> Array:
     M = np.concatenate([g / size[..., None], A], axis=1)
     d = np.concatenate([c / size, -b], axis=1)
     if order != 2:
-        sides = np.column_stack([np.vstack([np.eye(m), -np.eye(m)]), -np.ones(2 * m)])
+        sides = rectangle_rows(m)
         M = np.concatenate([np.pad(M, ((0, 0), (0, 0), (0, 1))), np.tile(sides, (r, 1, 1))], axis=1)
         d, H = np.pad(d, ((0, 0), (0, 2 * m))), np.pad(H, ((0, 0), (0, 0), (0, 1), (0, 1)))
     with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from feasopt._regions.constraints import Block, Quadric
 from feasopt._regions.frame import Frame
+from feasopt.models._programs import faces
 from feasopt.oracles import _quadrics, _vertices
 from feasopt.oracles._solver import Solver, resolve
 from feasopt.oracles._zeros import bracket_zeros
@@ -50,7 +51,7 @@ def rectangle(block: Block, frame: Frame, solver: Solver, method: str) -> tuple[
     lower, upper = crossing(block, frame.center, frame.step(v))
     # Where that ray never leaves, an axis does, or else the constraint never binds.
     for i in np.flatnonzero(np.isinf(upper)):
-        axes = np.vstack([np.eye(m), -np.eye(m)])
+        axes = faces(m)
         low, high = crossing(block, frame.center[i], axes @ frame.matrix[i].T)
         lower[i], upper[i], v[i] = low.min(), high.min(), axes[high.argmin()]
 
@@ -114,7 +115,7 @@ def _search(block: Block, frame: Frame, thorough: bool) -> tuple[float, float, A
     rays = normals(center[None])
     if thorough or not rays.any():
         scattered = np.random.default_rng(0).standard_normal((4 * m + 16, m))
-        rays = np.vstack([rays, np.eye(m), -np.eye(m), unit(scattered)])
+        rays = np.vstack([rays, faces(m), unit(scattered)])
     reach = crossing(block, center, rays @ T.T)[1]
     live = np.flatnonzero(np.isfinite(reach))
     for turn in range(500 if thorough else 2):

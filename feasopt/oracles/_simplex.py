@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from feasopt.models._programs import faces
 from feasopt_solvers.program import Array
 
 
@@ -16,7 +17,7 @@ def minimise_last(G: Array, c: Array, slope: Array | None) -> tuple[Array, Array
     """
     r, k, m = G.shape
     M, d = np.zeros((r, k + 2 * m, m + 1)), np.zeros((r, k + 2 * m))
-    M[:, :k, :m], M[:, k:, :m], d[:, :k] = G, np.vstack([np.eye(m), -np.eye(m)]), c
+    M[:, :k, :m], M[:, k:, :m], d[:, :k] = G, faces(m), c
     reach = np.abs(G).sum(axis=2)
     if slope is None:
         M[:, k:, m] = -1.0

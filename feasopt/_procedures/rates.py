@@ -14,7 +14,7 @@ import numpy as np
 
 from feasopt._procedures.moments import Batch
 from feasopt._procedures.protocol import Run
-from feasopt._procedures.spread import Spread
+from feasopt._procedures.spread import estimated_axes
 from feasopt._regions.frame import Frame, principal_axes
 from feasopt.oracles import _containment, _convex
 from feasopt_solvers.errors import InputError
@@ -28,12 +28,11 @@ class Gaussian:
     """Half the squared Mahalanobis distance to the boundary."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.spread = run, Spread(run, None, None, default="estimated")
-        run._explainers.clear()
+        self.run = run
 
     def rates(self, systems: Array) -> Array:
         body, solver = self.run.region._body, self.run.solver
-        frame = Frame(self.run.mean(systems), self.spread.axes(systems))
+        frame = Frame(self.run.mean(systems), estimated_axes(self.run, systems))
         inner = _containment.inscribed(body, frame, solver, _containment.ELLIPSOID, thorough=False)
         return (inner.value + _convex.hyperplane(body, frame, solver).value) ** 2 / 2
 

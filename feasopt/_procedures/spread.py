@@ -31,7 +31,7 @@ class Spread:
             shape = np.broadcast_to(0.0, (len(run.n), run.region.dim))
             self.known = frame_around(shape, sigma, cov, run.region.names).axes
         if self.known is None:
-            run._explainers.append(self._constants)
+            run._explainers.append(lambda: constants_note(run))
 
     def check_first_stage(self, n0: int) -> None:
         if self.known is None and n0 < 2:
@@ -42,15 +42,17 @@ class Spread:
     def axes(self, systems: Array) -> Array:
         if self.known is not None:
             return self.known[systems]
-        m = self.run.region.dim
-        if self.kind == "diagonal" or m == 1:
-            return self.run.std(systems)
-        # Shrinking the correlations keeps the estimate positive definite even when n ≤ m.
-        weight = (m / (m + self.run.n[systems] - 1.0))[:, None, None] ** 2
-        return principal_axes(self.run.cov(systems) * (1 - weight * (1 - np.eye(m))))
+        return (
+            self.run.std(systems) if self.kind == "diagonal" else estimated_axes(self.run, systems)
+        )
 
-    def _constants(self) -> Iterator[str]:
-        return constants_note(self.run)
+
+def estimated_axes(run: Run, systems: Array) -> Array:
+    """Return axes of the sample covariance, shrunk to stay positive definite even when n ≤ m."""
+    if (m := run.region.dim) == 1:
+        return run.std(systems)
+    weight = (m / (m + run.n[systems] - 1.0))[:, None, None] ** 2
+    return principal_axes(run.cov(systems) * (1 - weight * (1 - np.eye(m))))
 
 
 def constants_note(run: Run, guarded: Array | bool = False) -> Iterator[str]:

@@ -143,29 +143,17 @@ class Study:
         if self._store is not None and self._store.closed and not self.done:
             raise InputError("This Study is closed. Make a new one on the same store.")
         free = (j for gap in self._gaps(i, 2**62) for j in range(*gap))
-        numbers = np.array([next(free)] if replications is None else replications, ndmin=1)
         try:
             records = _told(rows, self._run.region.dim)
-            if replications is None:
-                numbers = np.array([numbers[0], *itertools.islice(free, len(records))])[
-                    : len(records)
-                ]
-            self._check_numbers(i, numbers, len(records))
-            selected = np.zeros((len(records), self._run.region.dim))
-            for k, record in enumerate(records):
-                selected[k] = self._select(i, numbers[k], record)
         except outputs.BadOutput as problem:
-            raise self._bad(i, numbers[0], problem) from None
-        store = self._store
-        if store is not None and store.closed:
-            store = Store(store.path, self._seed, insist=True)
-        for run in consecutive(numbers):
-            if store is not None:
-                store.write(streams.label(name), int(numbers[run[0]]), [records[k] for k in run])
-        if store is not None:
-            store.commit() if store is self._store else store.close()
-        for run in consecutive(numbers):
-            self._receive(i, int(numbers[run[0]]), selected[run])
+            first = next(free) if replications is None else np.ravel(replications)[0]
+            raise self._bad(i, first, problem) from None
+        given = list(itertools.islice(free, len(records))) if replications is None else replications
+        numbers = np.array(given, ndmin=1)
+        self._check_numbers(i, numbers, len(records))
+        selected = np.array([self._select(i, j, r) for j, r in zip(numbers, records, strict=True)])
+        self._keep(streams.label(name), numbers, records)
+        self._receive_numbered(i, numbers, selected)
         self._resume()
 
     def result(self) -> Result:
@@ -226,8 +214,7 @@ class Study:
             return gaps
         numbers = np.array([j for j, _ in stored])
         rows = np.array([self._select(i, j, record, stored=True) for j, record in stored])
-        for run in consecutive(numbers):
-            self._receive(i, int(numbers[run[0]]), rows[run])
+        self._receive_numbered(i, numbers, rows)
         return self._inbox.gaps(i, int(self._run.n[i]), int(end))
 
     def _select(self, i: int, j: int, record: outputs.Record, stored: bool = False) -> list[float]:
@@ -243,6 +230,22 @@ class Study:
     def _receive(self, i: int, first: int, rows: Array) -> None:
         self._inbox.put(i, first, rows)
         self._simulated[i] = max(self._simulated[i], first + len(rows))
+
+    def _receive_numbered(self, i: int, numbers: Array, rows: Array) -> None:
+        for run in consecutive(numbers):
+            self._receive(i, int(numbers[run[0]]), rows[run])
+
+    def _keep(self, name: str, numbers: Array, records: list[outputs.Record]) -> None:
+        """Put told replications on disk. A finished study takes its store back just for that."""
+        if self._store is None:
+            return
+        late = self._store.closed
+        store = Store(self._store.path, self._seed, insist=True) if late else self._store
+        for run in consecutive(numbers):
+            store.write(name, int(numbers[run[0]]), [records[k] for k in run])
+        store.commit()
+        if late:
+            store.close()
 
     def _wanted(self) -> list[tuple[int, int]]:
         """Return each system of the loop's next part, with the count it must reach."""

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 import feasopt as fo
+from replay import told
 
 RADIUS, CAP = 3.0, 2000
 BALL = fo.Ball([0, 0, 0], RADIUS)
@@ -57,15 +58,6 @@ def paper(data, n0, budget, sigma, leftover):
         n[i] += min(wanted.pop(i), budget - sum(n))
         step_1(i)
     return n, verdicts
-
-
-def told(data, region, method, **settings):
-    study, used = fo.Study(range(len(data)), region, method, **settings), [0] * len(data)
-    while not study.done:
-        for i, count in study.ask().items():
-            study.tell(i, data[i][used[i] : used[i] + count])
-            used[i] += count
-    return study.result()
 
 
 def near_the_sphere(seed):

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import feasopt as fo
+from replay import told
 
 BETA, N0, CAP = 0.05, 6, 300
 Z = stats.norm.isf((1 - (1 - BETA) ** (1 / 2)) / 2)
@@ -99,15 +100,6 @@ def paper(rows, shape, method):
         enough = decides(shape, method.rule, x, V)
         n += enough.argmax() + 1 if enough.any() else CAP - n
     raise AssertionError
-
-
-def told(data, region, method, **settings):
-    study, used = fo.Study(range(len(data)), region, method, **settings), [0] * len(data)
-    while not study.done:
-        for i, count in study.ask().items():
-            study.tell(i, data[i][used[i] : used[i] + count])
-            used[i] += count
-    return study.result()
 
 
 INDEPENDENT = {"known": {"sigma": SIGMA}, "variances": {"cov": "diagonal"}}

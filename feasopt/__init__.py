@@ -1,6 +1,7 @@
 """Decide which simulated systems have their mean inside a convex region."""
 
 from feasopt import models, oracles, plots, problems, rules, solvers
+from feasopt._evidence.moments import Batch
 from feasopt._experiments.methods import Comparison, compare
 from feasopt._experiments.solvers import compare_solvers
 from feasopt._procedures.allocation import EqualAllocation
@@ -9,7 +10,6 @@ from feasopt._procedures.batur_kim import BaturKim
 from feasopt._procedures.finite_budget import FiniteBudget
 from feasopt._procedures.large_deviations import LargeDeviations
 from feasopt._procedures.lee import FDP, RFDP
-from feasopt._procedures.moments import Batch
 from feasopt._procedures.protocol import Method, Run
 from feasopt._procedures.two_stage import TwoStage
 from feasopt._recorded.assess import assess
@@ -18,10 +18,10 @@ from feasopt._regions.from_cvxpy import from_cvxpy
 from feasopt._regions.from_pyomo import from_pyomo
 from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Box, Polyhedron, Region
+from feasopt._results.result import Result
 from feasopt._running.classify import Interrupted, classify, replicate
-from feasopt._running.result import Result
 from feasopt._running.study import Study
-from feasopt._running.systems import Batched, Normal
+from feasopt._simulation.systems import Batched, Normal
 from feasopt._version import __version__
 from feasopt_solvers.errors import (
     DataError,

@@ -19,9 +19,10 @@ from feasopt._recorded.writing import write_csv
 from feasopt._regions import checks
 from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Region
-from feasopt._running import streams, tables
+from feasopt._results import tables
+from feasopt._results.names import label
+from feasopt._results.result import Result
 from feasopt._running.classify import classify
-from feasopt._running.result import Result
 from feasopt_solvers import registry
 from feasopt_solvers.errors import FeasoptError, InputError
 
@@ -144,9 +145,7 @@ def _report(result: Result, arguments: Namespace) -> None:
         for note in result.notes:
             _say(f"note: {note}")
     columns = result._columns()
-    rows = zip(
-        map(streams.label, result.names), *(c.tolist() for c in columns.values()), strict=True
-    )
+    rows = zip(map(label, result.names), *(c.tolist() for c in columns.values()), strict=True)
     _save(arguments, ["name", *columns], rows, result)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from feasopt._running.systems import Batched, accepts
+from feasopt._simulation.systems import Batched, accepts
 from feasopt.problems import Problem
 from feasopt_solvers.errors import InputError, unknown
 

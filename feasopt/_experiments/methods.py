@@ -17,13 +17,13 @@ from feasopt._procedures.lee import RFDP
 from feasopt._procedures.protocol import Method
 from feasopt._regions import checks
 from feasopt._regions.region import Region, Tolerance
-from feasopt._running import streams
 from feasopt._running.classify import Interrupted, classify
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
-from feasopt._running.systems import Normal, Systems, unpack
-from feasopt._running.tasks import unpacked
-from feasopt._running.workers import Task, workers_for
+from feasopt._simulation import streams
+from feasopt._simulation.systems import Normal, Systems, unpack
+from feasopt._simulation.tasks import unpacked
+from feasopt._simulation.workers import Task, workers_for
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array

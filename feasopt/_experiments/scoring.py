@@ -10,7 +10,7 @@ import numpy as np
 
 from feasopt._regions import checks
 from feasopt._regions.region import Region, Tolerance
-from feasopt._running.systems import Normal
+from feasopt._simulation.systems import Normal
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.batur_kim import feasibility_check, tolerance_guarantee
-from feasopt._procedures.moments import Batch, Moments
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
 from feasopt._procedures.triangle import NEVER, first_true, h_squared, half_width, linear_rows
 from feasopt._regions import checks

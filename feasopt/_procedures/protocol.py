@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasopt._procedures.moments import Batch, Moments
+from feasopt._evidence.moments import Batch, Moments
 from feasopt._regions.region import Region
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.errors import InputError

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feasopt._procedures.moments import Batch
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Run
 from feasopt._procedures.spread import estimated_axes
 from feasopt._regions.frame import Frame, principal_axes

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime import boundaries
 from feasopt._procedures.anytime.method import Anytime
-from feasopt._procedures.moments import Batch
 from feasopt._recorded.reading import read_replications
 from feasopt._regions.region import Region, Tolerance, body_of
-from feasopt._running.result import Result, summarise
+from feasopt._results.result import Result, summarise
 from feasopt._running.study import new_run
-from feasopt._running.systems import checked_names
+from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
 
 MOST_MORE = 10**9

@@ -1,1 +1,1 @@
-"""Running owns random streams, budget, workers, the store and progress, for all procedures."""
+"""The one run loop, and what stands around it: ask and tell, the store and progress."""

@@ -10,13 +10,14 @@ import numpy as np
 from feasopt._procedures.protocol import Method
 from feasopt._regions import checks
 from feasopt._regions.region import Region
-from feasopt._running import outputs, streams
+from feasopt._results.names import label
+from feasopt._results.result import Result
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
-from feasopt._running.result import Result
 from feasopt._running.study import DEFAULT
-from feasopt._running.systems import Batched, Normal, Systems, unpack
-from feasopt._running.workers import workers_for
+from feasopt._simulation import outputs, streams
+from feasopt._simulation.systems import Batched, Normal, Systems, unpack
+from feasopt._simulation.workers import workers_for
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptError, InputError, unknown
 
@@ -115,10 +116,10 @@ def replicate(systems: Systems, name: Any, replication: int, *, rng: int) -> Any
     Replications are numbered from 0. The simulator's own exceptions pass straight through.
     """
     names, listed = unpack(systems)
-    labels = [streams.label(each) for each in names]
-    if streams.label(name) not in labels:
+    labels = [label(each) for each in names]
+    if label(name) not in labels:
         raise InputError(unknown("system", name, labels))
-    i, j = labels.index(streams.label(name)), checks.whole("replication", replication, 0)
+    i, j = labels.index(label(name)), checks.whole("replication", replication, 0)
     seed = streams.seed_of(rng)
     if isinstance(listed, Normal):
         return listed._draw(listed._keys(seed), *np.array([[i], [j], [1]]))[0]

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from feasopt._regions.region import body_of
-from feasopt._running import outputs, streams
+from feasopt._results.names import label
 from feasopt._running.progress import Progress
 from feasopt._running.study import Study
-from feasopt._running.systems import Batched, Normal, Systems, unpack
-from feasopt._running.tasks import Job, Outcome, perform, perform_for_a_while
-from feasopt._running.workers import Task, Workers
+from feasopt._simulation import outputs, streams
+from feasopt._simulation.systems import Batched, Normal, Systems, unpack
+from feasopt._simulation.tasks import Job, Outcome, perform, perform_for_a_while
+from feasopt._simulation.workers import Task, Workers
 from feasopt_solvers.errors import FeasoptWarning, SimulationError
 from feasopt_solvers.program import Array
 
@@ -167,7 +168,7 @@ class Driver(Study):
         self._receive(i, first, rows)
         if self._store is not None:
             records = [data] if single else outputs.records_of(data)
-            self._store.write(streams.label(self._names[i]), first, records, outcome.seconds)
+            self._store.write(label(self._names[i]), first, records, outcome.seconds)
         if not outcome.used_rng:
             self._watch_for_repeats(i, rows)
         self._progress.count += len(rows)

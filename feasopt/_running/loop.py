@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._procedures.moments import Batch
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Method, Run
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array

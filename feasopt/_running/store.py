@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from feasopt._running.outputs import Record
+from feasopt._simulation.outputs import Record
 from feasopt_solvers.errors import InputError, StoreError
 
 APPLICATION_ID = 0x46454153  # "FEAS"

@@ -11,17 +11,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime.method import Anytime
-from feasopt._procedures.moments import Batch
 from feasopt._procedures.protocol import Method, Run
 from feasopt._regions import checks
 from feasopt._regions.region import Region, body_of
-from feasopt._running import outputs, streams
+from feasopt._results.names import label
+from feasopt._results.result import Result, summarise
 from feasopt._running.inbox import Inbox, consecutive
 from feasopt._running.loop import Loop
-from feasopt._running.result import Result, summarise
 from feasopt._running.store import Store
-from feasopt._running.systems import checked_names
+from feasopt._simulation import outputs, streams
+from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike, resolve
 from feasopt_solvers.errors import InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
@@ -152,7 +153,7 @@ class Study:
         numbers = np.array(given, ndmin=1)
         self._check_numbers(i, numbers, len(records))
         selected = np.array([self._select(i, j, r) for j, r in zip(numbers, records, strict=True)])
-        self._keep(streams.label(name), numbers, records)
+        self._keep(label(name), numbers, records)
         self._receive_numbered(i, numbers, selected)
         self._resume()
 
@@ -185,12 +186,12 @@ class Study:
 
     @cached_property
     def _positions(self) -> dict[str, int]:
-        return {streams.label(name): i for i, name in enumerate(self._names)}
+        return {label(name): i for i, name in enumerate(self._names)}
 
     def _position(self, name: Any) -> int:
-        if streams.label(name) not in self._positions:
+        if label(name) not in self._positions:
             raise InputError(unknown("system", name, itertools.islice(self._positions, 10_000)))
-        return self._positions[streams.label(name)]
+        return self._positions[label(name)]
 
     def _check_numbers(self, i: int, numbers: Array, count: int) -> None:
         if numbers.shape != (count,) or (count and numbers.dtype.kind not in "iu"):
@@ -208,7 +209,7 @@ class Study:
         gaps = self._inbox.gaps(i, int(self._run.n[i]), int(end))
         if self._store is None or self._store.closed or not gaps:
             return gaps
-        name = streams.label(self._names[i])
+        name = label(self._names[i])
         stored = [found for gap in gaps for found in self._store.read(name, *gap)]
         if not stored:
             return gaps

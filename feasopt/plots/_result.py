@@ -10,7 +10,7 @@ import scipy
 from feasopt import oracles
 from feasopt._procedures.protocol import percent
 from feasopt._regions.region import Region
-from feasopt._running.result import Result
+from feasopt._results.result import Result
 from feasopt.plots import _region, _style
 from feasopt.rules._heuristics import output_level
 from feasopt_solvers.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from feasopt._regions.region import Box
-from feasopt._running.systems import Batched
+from feasopt._simulation.systems import Batched
 from feasopt.problems._problem import Problem
 from feasopt_solvers.program import Array
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from feasopt._regions import checks
 from feasopt._regions.curved import Ball
 from feasopt._regions.region import Box
-from feasopt._running.systems import Batched, Normal
+from feasopt._simulation.systems import Batched, Normal
 from feasopt.problems._problem import Problem
 from feasopt.rules._heuristics import output_level
 from feasopt_solvers.errors import InputError

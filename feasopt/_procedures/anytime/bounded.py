@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._procedures.moments import Batch
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Run
 from feasopt._regions import checks
 from feasopt._regions.region import display_names

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from feasopt._procedures.moments import Batch
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Run
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame

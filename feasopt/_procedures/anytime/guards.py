@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime import bounded
 from feasopt._procedures.anytime.boundaries import Boundary
 from feasopt._procedures.anytime.shape import Shape
-from feasopt._procedures.moments import Batch
 from feasopt._procedures.protocol import Run
 from feasopt._regions.frame import Frame, principal_axes
 from feasopt_solvers.program import Array

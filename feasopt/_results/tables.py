@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from feasopt._running.streams import label
+from feasopt._results.names import label
 
 if TYPE_CHECKING:
-    from feasopt._running.result import Result
+    from feasopt._results.result import Result
 
 _OUTPUTS_SHOWN = 6
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._results.names import label
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -28,17 +29,6 @@ def seed_of(rng: Any) -> int:
     raise InputError(
         f"rng must be a non-negative whole number, a numpy Generator or None; got {rng!r}."
     )
-
-
-def label(name: Any) -> str:
-    """Return a system's name as text, the same whether its numbers are Python's or NumPy's."""
-
-    def plain(part: Any) -> Any:
-        if type(part) is tuple:
-            return tuple(map(plain, part))
-        return part.item() if isinstance(part, np.generic) else part
-
-    return str(plain(name))
 
 
 def key_of(name: Any) -> int:

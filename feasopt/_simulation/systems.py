@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from feasopt._regions import checks
 from feasopt._regions.frame import frame_around
 from feasopt._regions.region import Region
-from feasopt._running import streams
+from feasopt._results.names import label
+from feasopt._simulation import streams
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -134,7 +135,7 @@ def checked_names(names: Any) -> Sequence[Any]:
     names = names if isinstance(names, range) else list(names)
     if not 0 < len(names) <= MAX_SYSTEMS:
         raise InputError(f"Give from 1 to {MAX_SYSTEMS:,} systems; got {len(names):,}.")
-    if not isinstance(names, range) and len(set(map(streams.label, names))) < len(names):
+    if not isinstance(names, range) and len(set(map(label, names))) < len(names):
         raise InputError("Two systems have the same name, as text. Give each its own.")
     return names
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._running import outputs, streams
-from feasopt._running.systems import Batched
+from feasopt._simulation import outputs, streams
+from feasopt._simulation.systems import Batched
 
 # A worker reports back this often, so that little finished work is ever out of the store's reach.
 _REPORT_SECONDS = 0.04

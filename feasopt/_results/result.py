@@ -13,7 +13,8 @@ import numpy as np
 
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
 from feasopt._regions.region import Region, display_names
-from feasopt._running import streams, tables
+from feasopt._results import tables
+from feasopt._results.names import label
 from feasopt._version import __version__
 from feasopt_solvers.program import Array
 from feasopt_solvers.registry import BUILT_IN
@@ -91,7 +92,7 @@ class Result:
 
         plain = {key: column.tolist() for key, column in self._columns(outputs=False).items()}
         systems = [
-            {"name": streams.label(name)}
+            {"name": label(name)}
             | {key: column[i] for key, column in plain.items()}
             | {"means": by_output(self.means[i]), "stderr": by_output(self.stderr[i])}
             for i, name in enumerate(self.names)

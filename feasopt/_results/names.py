@@ -1,0 +1,18 @@
+"""Systems' names as text."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+
+def label(name: Any) -> str:
+    """Return a system's name as text, the same whether its numbers are Python's or NumPy's."""
+
+    def plain(part: Any) -> Any:
+        if type(part) is tuple:
+            return tuple(map(plain, part))
+        return part.item() if isinstance(part, np.generic) else part
+
+    return str(plain(name))

@@ -1,0 +1,1 @@
+"""Simulation: systems, their random streams, reading their outputs, and workers."""

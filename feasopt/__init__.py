@@ -1,11 +1,12 @@
 """Decide which simulated systems have their mean inside a convex region."""
 
 from feasopt import models, oracles, plots, problems, rules, solvers
+from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch
 from feasopt._experiments.methods import Comparison, compare
 from feasopt._experiments.solvers import compare_solvers
 from feasopt._procedures.allocation import EqualAllocation
-from feasopt._procedures.anytime.method import Anytime
+from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.batur_kim import BaturKim
 from feasopt._procedures.finite_budget import FiniteBudget
 from feasopt._procedures.large_deviations import LargeDeviations
@@ -43,6 +44,7 @@ __all__ = [
     "Batched",
     "BaturKim",
     "Box",
+    "Caution",
     "Comparison",
     "Convex",
     "DataError",

@@ -1,6 +1,7 @@
 """The public surface is a promise: it may grow, but what is listed must keep working."""
 
 import dataclasses
+import re
 import runpy
 import subprocess
 import sys
@@ -17,15 +18,34 @@ def surface():
         for key, attribute in API["attributes"](member):
             yield f"{name}.{key}{API['signature'](attribute)}"
         if dataclasses.is_dataclass(member):
-            yield from (f"{name}.{field.name}" for field in dataclasses.fields(member))
+            yield from (
+                f"{name}.{field.name}"
+                for field in dataclasses.fields(member)
+                if field.name[0] != "_"
+            )
     for command, sub in parser.build()._subparsers._group_actions[0].choices.items():
         flags = [flag for action in sub._actions for flag in action.option_strings]
         yield from (f"feasopt {command} {flag}" for flag in flags)
 
 
-def test_the_public_names_and_signatures_are_those_listed():
-    listed = Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines()
-    assert sorted(surface()) == listed
+def listed():
+    return Path(__file__).with_name("interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def extends(now, then):
+    """A signature may gain optional parameters, after all those that it had."""
+    added = now.removeprefix(then.removesuffix(")"))
+    optional = re.fullmatch(r"(, \*)?((, )?(\w+=[^=]+|\*\*\w+))*\)", added)
+    return now == then or (then.endswith(")") and added != now and optional)
+
+
+def test_everything_public_is_listed():
+    assert not set(surface()) - set(listed())
+
+
+def test_everything_listed_still_works():
+    today = {line.partition("(")[0]: line for line in surface()}
+    assert not [line for line in listed() if not extends(today[line.partition("(")[0]], line)]
 
 
 def test_importing_and_a_default_run_load_no_heavy_library():

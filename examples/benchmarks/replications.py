@@ -1,27 +1,17 @@
 """How many replications Anytime needs beside Batur–Kim, and how often each errs at the boundary."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from _tables import estimate, table
 
 import feasopt as fo
 
 FIRST_STAGES = (10, 15, 20, 30, 40, 50, 75, 100)
-Draw = Callable[[np.random.Generator, int], Any]
-
-
-def table(header: str, rows: Iterator[list[str]]) -> None:
-    print(f"\n| {header} |\n{'|---' * (header.count('|') + 1)}|")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
-
-
-def estimate(values: Any, digits: int = 0) -> str:
-    error = np.std(values, ddof=1) / np.sqrt(len(values))
-    return f"{np.mean(values):,.{digits}f} ± {error:,.{digits}f}"
 
 
 def totals(problem: Any, method: Any, confidence: float, runs: int, per: int) -> np.ndarray:
@@ -89,25 +79,37 @@ def normal_errors(count: int, cap: int) -> Iterator[list[str]]:
             ]
 
 
-def skewed_errors(count: int, cap: int) -> Iterator[list[str]]:
-    """The mean is on the limit for Anytime, and one tolerance past it for F_B."""
-    cases: list[tuple[str, Draw, float, float]] = [
-        ("exponential", lambda rng, n: rng.exponential(size=n), 1, 0.1),
-        ("lognormal, σ = 1", lambda rng, n: rng.lognormal(size=n), np.exp(0.5), 0.2),
-        ("lognormal, σ = 2", lambda rng, n: rng.lognormal(0, 2, n), np.exp(2), 1.0),
-        ("0/1, p = 0.004", lambda rng, n: rng.random(n) < 0.004, 0.004, 0.001),
-    ]
-    for name, draw, mean, epsilon in cases:
-        systems, ours = [fo.Batched(draw)] * count, fo.Anytime(scope="each")
-        verdicts = fo.classify(
-            systems, fo.Box(upper=mean), ours, max_per_system=cap, rng=0
-        ).verdicts
-        theirs = fo.BaturKim(epsilon, scope="each")
+def what_extras_cost(runs: int) -> Iterator[list[str]]:
+    problem = fo.problems.inventory()
+    for step in (0.0, 1.0):
+        counted = [Rounds(fo.Anytime(problem.tolerance, step=step)) for _ in range(runs)]
+        call = partial(fo.classify, problem.systems, problem.region)
+        spent = [call(method, rng=k).n.sum() for k, method in enumerate(counted)]
         yield [
-            name,
-            *(estimate(100 * (verdicts == verdict), 1) for verdict in ("feasible", "infeasible")),
-            wrong(systems, fo.Box(upper=mean - epsilon), theirs, "feasible", cap),
+            f"inventory, step = {step}",
+            estimate([c.count for c in counted], 1),
+            estimate(spent),
         ]
+
+    def design(k: int, rng: np.random.Generator, n: int) -> Any:
+        return {"wait": rng.normal(2.75 + k / 2, 1, n), "cost": np.full(n, 100.0 + k)}
+
+    designs = [fo.Batched(partial(design, k)) for k in range(10)]
+    for texts in (["wait <= 5"], ["wait <= 5", "cost <= 200"]):
+        spent = [fo.classify(designs, fo.parse_region(texts), rng=k).n.sum() for k in range(runs)]
+        yield [f"ten designs, {' and '.join(texts)}", "", estimate(spent)]
+
+
+class Rounds:
+    """A method that counts another's requests."""
+
+    def __init__(self, method: Any) -> None:
+        self.method, self.guarantee, self.count = method, method.guarantee, 0
+
+    def steps(self, run: fo.Run) -> Iterator[Any]:
+        for request in self.method.steps(run):
+            self.count += 1
+            yield request
 
 
 def main() -> None:
@@ -124,10 +126,7 @@ def main() -> None:
         'boundary | m | correlation | wrong "feasible", % | wrong "infeasible", %',
         normal_errors(count // 2, cap),
     )
-    table(
-        'output | Anytime: "feasible", % | Anytime: "infeasible", % | F_B: wrong "feasible", %',
-        skewed_errors(count, cap),
-    )
+    table("problem | rounds | replications", what_extras_cost(2 if quick else 40))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,6 @@ from feasopt._recorded.writing import write_csv
 from feasopt._regions import checks
 from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Region
-from feasopt._results import tables
 from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.classify import classify
@@ -59,7 +58,12 @@ def _run(arguments: Namespace) -> None:
         defaults = {} if arguments.require else loaded.defaults
         (method,) = methods.make([arguments.method or "anytime"], flags, defaults)
         result = classify(
-            loaded.systems, region, method, store=arguments.store, **_settings(arguments)
+            loaded.systems,
+            region,
+            method,
+            store=arguments.store,
+            report=arguments.report,
+            **_settings(arguments),
         )
     _report(result, arguments)
 
@@ -70,6 +74,7 @@ def _assess(arguments: Namespace) -> None:
         arguments.file,
         _region(arguments, None),
         by=arguments.by,
+        report=arguments.report,
         confidence=methods.value_of(arguments.confidence),
         **methods.given_options(arguments),
         **{name: getattr(arguments, name) for name in reading},
@@ -140,7 +145,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 
 
 def _report(result: Result, arguments: Namespace) -> None:
-    print(json.dumps(result.to_dict()) if arguments.json else tables.as_text(result, limit=None))
+    print(json.dumps(result.to_dict()) if arguments.json else result._table().as_text(None))
     if arguments.json:
         for note in result.notes:
             _say(f"note: {note}")

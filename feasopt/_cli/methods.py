@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from feasopt._procedures.allocation import EqualAllocation
-from feasopt._procedures.anytime.method import Anytime
+from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.batur_kim import BaturKim
 from feasopt._procedures.finite_budget import FiniteBudget
 from feasopt._procedures.large_deviations import LargeDeviations
@@ -31,6 +31,8 @@ OPTIONS = {
     "n0": "all but equal-allocation: the first stage",
     "scope": "anytime, batur-kim: hold the confidence for `all` systems together, or for `each`",
     "bounds": "anytime: LOW:HIGH that outputs never leave, or NAME=LOW:HIGH,…; write --bounds=-1:5",
+    "step": "anytime: the least growth of n between looks; 1 doubles it, for few rounds",
+    "constant": "anytime: the outputs that are deterministic, as NAME,NAME",
     "sigma": "finite-budget, two-stage: known standard deviations",
     "cov": "finite-budget, two-stage: `estimated` or `diagonal`",
     "spend_leftover": "finite-budget: use up the whole budget",

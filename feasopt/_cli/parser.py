@@ -15,7 +15,7 @@ replication and returns its outputs by name. It may import the files beside it.
 examples:
   feasopt run model.py:systems --require "wait <= 6" --require "lost <= 5%" --seed 1
   feasopt run model.py --require "wait <= 6" --method finite-budget --budget 20000
-  feasopt run model.py --require "wait <= 6" --tolerance 0.1 --workers 4 --store runs.sqlite
+  feasopt run model.py --require "wait <= 6" --tolerance wait=0.1 --workers 4 --store runs.sqlite
 """
 _COMPARE = """\
 example:
@@ -47,6 +47,7 @@ def build() -> argparse.ArgumentParser:
     _question(run)
     _simulation(run, "the procedure (default: anytime)", "store")
     run.add_argument("--store", metavar="FILE", help="keep every replication here, and resume")
+    _reporting(run)
     _output(run)
 
     compare = command("compare", "Compare methods over many runs on the same data.", _COMPARE)
@@ -66,7 +67,7 @@ def build() -> argparse.ArgumentParser:
     assess.add_argument(
         "--sequential", action="store_true", help="stay valid if you add rows and look again"
     )
-    for name in ("scope", "bounds"):
+    for name in ("scope", "bounds", "constant"):
         assess.add_argument(f"--{name}", help=OPTIONS[name].partition(": ")[2])
     reading = assess.add_argument_group("to settle an ambiguous file")
     reading.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -74,6 +75,7 @@ def build() -> argparse.ArgumentParser:
     reading.add_argument("--encoding", help="such as cp1250")
     reading.add_argument("--sheet", help="the worksheet of an xlsx file")
     reading.add_argument("--header", type=int, metavar="LINE", help="the header's line; 0 for none")
+    _reporting(assess)
     _output(assess)
 
     solvers = command("solvers", "List the solver back ends and what each can take.")
@@ -103,8 +105,8 @@ def _question(parser: argparse.ArgumentParser) -> None:
         "--tolerance",
         action="append",
         metavar="EPS",
-        help="how far past a limit a verdict may be wrong: 0.1, or 0.1,2 for each requirement, "
-        "or wait=0.1; may repeat",
+        help="how far past a limit a verdict may be wrong, in that limit's units: give each output "
+        "its own, as in wait=0.2,loss=0.1%%. A single number applies to all; may repeat",
     )
     add("--confidence", default="0.95", metavar="P", help="such as 0.99 or 99%% (default: 0.95)")
     add("--solver", default="auto", metavar="NAME", help="see `feasopt solvers` (default: auto)")
@@ -131,6 +133,12 @@ def _simulation(parser: argparse.ArgumentParser, purpose: str, action: str) -> N
         switch: dict[str, Any] = {"action": "store_const", "const": "true"}
         kind = switch if name == "spend_leftover" else {"metavar": "VALUE"}
         options.add_argument(f"--{name.replace('_', '-')}", help=purpose, **kind)
+
+
+def _reporting(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--report", action="append", metavar="OUTPUT", help="also average this output; may repeat"
+    )
 
 
 def _output(parser: argparse.ArgumentParser) -> None:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
+from feasopt._regions.checks import ROUNDING
+from feasopt._regions.region import Region
 from feasopt_solvers.program import Array
 
 
@@ -32,6 +36,22 @@ class Batch:
         if len(self.rows) == len(self.systems):
             return values
         return np.add.reduceat(values, self.starts, axis=-1)
+
+
+class Statistics(Protocol):
+    """What the evidence layer asks of a run."""
+
+    region: Region
+
+    @property
+    def names(self) -> Sequence[Any]: ...
+    @property
+    def n(self) -> Array: ...
+    def mean(self, systems: Array) -> Array: ...
+    def std(self, systems: Array) -> Array: ...
+    def cov(self, systems: Array) -> Array: ...
+    def still(self, systems: Array) -> Array: ...
+    def watch(self, watcher: Callable[[Batch], None]) -> None: ...
 
 
 class Moments:
@@ -61,6 +81,10 @@ class Moments:
     def variance(self, systems: Array) -> Array:
         squares = self.products[systems[:, None], np.diagonal(self.place)]
         return np.maximum(squares, 0.0) / self._freedom(systems)[:, None]
+
+    def still(self, systems: Array) -> Array:
+        """Which outputs have not varied but for rounding, in two replications or more."""
+        return np.sqrt(self.variance(systems)) <= ROUNDING * np.abs(self.mean[systems])
 
     def covariance(self, systems: Array) -> Array:
         scaled = self.products.take(systems, axis=0) / self._freedom(systems)[:, None]

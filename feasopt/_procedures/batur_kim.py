@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.spread import constants_note
+from feasopt._procedures.spread import never_varied
+from feasopt._procedures.tolerances import checked_tolerances
 from feasopt._procedures.triangle import NEVER, first_true, h_squared, half_width, linear_rows
 from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
@@ -47,7 +49,7 @@ class BaturKim:
             checks.fraction("screening", self.screening, 0.05)
 
     def steps(self, run: Run) -> Steps:
-        rows, epsilon = linear_rows(run, self, self.tolerance)
+        rows, epsilon = linear_rows(run, self, checked_tolerances(run, self.tolerance))
         k, s, n0 = len(run.n) if self.scope == "all" else 1, len(epsilon), int(self.n0)
         h2 = np.full(s, h_squared(1 - run.confidence, k * s, n0))
         if self.screening is not None:
@@ -79,7 +81,7 @@ def feasibility_check(
     run: Run, rows: Rows, epsilon: Array, h2: Array, n0: int, tested: int, c: int = 1
 ) -> Steps:
     """Run the check on every row. Rows past the first ``tested`` can only eliminate."""
-    run._explainers.append(lambda: constants_note(run))
+    run.explain(partial(never_varied, run))
     yield run.first_stage(n0)
     everyone = run.systems
     variance = np.einsum("km,rmn,kn->rk", rows.A, run.cov(everyone), rows.A, optimize=True)

@@ -12,6 +12,7 @@ from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.spread import Spread
 from feasopt._regions import checks
 from feasopt._regions.frame import Frame
+from feasopt._regions.region import body_of
 from feasopt.rules._heuristics import INNER_RECTANGLE, OUTER_RECTANGLE, output_level
 from feasopt_solvers.program import Array
 
@@ -77,7 +78,7 @@ def _default_first_stage(run: Run) -> int:
 
 def _classify(run: Run, spread: Spread, systems: Array) -> Array:
     """Decide what can be, and return the others' further replications by Eq. (8)."""
-    body, n = run.region._body, run.n[systems]
+    body, n = body_of(run.region), run.n[systems]
     frame = Frame(run.mean(systems), spread.axes(systems))
     tail = output_level(1 - run.confidence, body.dim) / 2
     z = -(scipy.special.stdtrit(n - 1, tail) if spread.known is None else scipy.special.ndtri(tail))

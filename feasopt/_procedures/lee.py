@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.batur_kim import feasibility_check, tolerance_guarantee
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
+from feasopt._procedures.spread import never_varied
+from feasopt._procedures.tolerances import checked_tolerances
 from feasopt._procedures.triangle import NEVER, first_true, h_squared, half_width, linear_rows
 from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
@@ -33,7 +36,7 @@ class FDP:
         checks.whole("c", self.c, 1)
 
     def steps(self, run: Run) -> Steps:
-        row, epsilon = _one_row(run, self, self.tolerance)
+        row, epsilon = _one_row(run, self, checked_tolerances(run, self.tolerance))
         n0, c = int(self.n0), int(self.c)
         h2 = np.array([h_squared(1 - run.confidence, len(run.n), n0, c)])
         yield from feasibility_check(run, row, epsilon, h2, n0, tested=1, c=c)
@@ -59,7 +62,7 @@ class RFDP:
         checks.fraction("shrink", self.shrink, 0.5)
 
     def steps(self, run: Run) -> Steps:
-        row, (epsilon,) = _one_row(run, self, self.tolerance)
+        row, (epsilon,) = _one_row(run, self, run.region._tolerances(self.tolerance))
         n0 = int(self.n0)
         h2 = h_squared(1 - run.confidence, 2 * len(run.n), n0)
         run.first_stage(2 * n0)
@@ -67,14 +70,18 @@ class RFDP:
         for check in (strict, lenient):
             yield from check.first_stage(n0, h2)
         # No ε is small enough to part the two checks on a constant that equals the limit.
-        tied = (strict.spread + lenient.spread == 0) & (strict.sums == 0) & (lenient.sums == 0)
+        g = row.values(run.mean(run.systems))[:, 0]
+        rounding = checks.ROUNDING * np.abs(row.b[0])
+        tied = (strict.spread + lenient.spread == 0) & (g <= 0) & (g >= -2 * rounding)
+        run.explain(partial(never_varied, run))
         run.decide(run.systems[tied], True)
         while len(systems := np.flatnonzero(~tied & (run.n < run.max_per_system))):
             yield from strict.run_at(systems, -epsilon, epsilon)  # Steps 3 and 4
             yield from lenient.run_at(systems, epsilon, epsilon)  # Steps 5 and 6
             first, second = strict.verdicts[systems], lenient.verdicts[systems]
             finished = (first != UNDECIDED) & (second != UNDECIDED)
-            run._verdicts[systems[finished]] = np.where(first == second, first, UNDECIDED)[finished]
+            run.decide(systems[finished], first[finished] == FEASIBLE)
+            run.withdraw(systems[finished & (first != second)])
             if (first == second)[finished].all() or epsilon < 1e-300:  # Step 7
                 return
             epsilon *= self.shrink
@@ -99,12 +106,12 @@ class _Check:
         sample = Moments(len(self.n), 1)
 
         def record(batch: Batch) -> None:
-            sample.add(Batch(batch.systems, batch.counts, self.row.values(batch.rows)))
+            if sample.n.min() < n0:
+                sample.add(Batch(batch.systems, batch.counts, self.row.values(batch.rows)))
 
         self.run.watch(record)
         yield self.run.systems, n0
-        self.run._watchers.remove(record)
-        self.n, self.sums = sample.n, n0 * sample.mean[:, 0]
+        self.n, self.sums = sample.n.copy(), n0 * sample.mean[:, 0]
         self.spread = h2 * sample.variance(self.run.systems)[:, 0]
 
     def run_at(self, systems: Array, threshold: float, epsilon: float) -> Steps:
@@ -133,8 +140,8 @@ class _Check:
             yield systems, 1, walk
 
 
-def _one_row(run: Run, method: object, tolerance: Tolerance) -> tuple[Rows, Array]:
-    rows, epsilon = linear_rows(run, method, tolerance)
+def _one_row(run: Run, method: object, epsilon: Array) -> tuple[Rows, Array]:
+    rows, epsilon = linear_rows(run, method, epsilon)
     if len(epsilon) > 1:
         raise InputError(
             f"{type(method).__name__} takes one constraint, and this region has {len(epsilon)}. "

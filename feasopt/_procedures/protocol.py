@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch, Moments
 from feasopt._regions.region import Region
 from feasopt.oracles._solver import Solver
@@ -21,6 +22,8 @@ UNDECIDED, FEASIBLE, INFEASIBLE = 0, 1, 2
 # unless looking ahead is free, so no simulator runs for nothing.
 Request = tuple[Any, ...]
 Steps = Iterator[Request]
+# Called with the outputs' names, and whether the run has finished.
+Explainer = Callable[[tuple[str, ...], bool], Iterable[Caution]]
 
 
 @runtime_checkable
@@ -66,12 +69,23 @@ class Run:
         self._leanings = np.zeros(len(names), dtype=np.int8)
         self._spent = 0
         self._watchers: list[Callable[[Batch], None]] = []
-        self._explainers: list[Callable[[], Iterable[str]]] = []
+        self._explainers: list[Explainer] = []
+        self._any_still = np.zeros(len(names), dtype=bool)
 
     @property
     def systems(self) -> Array:
         """Every system."""
         return np.arange(len(self._names))
+
+    @property
+    def names(self) -> Sequence[Any]:
+        """The systems' names, by position."""
+        return self._names
+
+    @property
+    def decided(self) -> Array:
+        """Whether each system has a verdict."""
+        return self._verdicts != UNDECIDED
 
     @property
     def live(self) -> Array:
@@ -89,8 +103,15 @@ class Run:
         return np.inf if self.budget is None else self.budget - self._spent
 
     def mean(self, systems: Array) -> Array:
-        """Return the sample means, (s, m)."""
-        return self._moments.mean.take(systems, axis=0)
+        """Return the sample means, (s, m). A constant is not kept outside by rounding alone."""
+        mean = self._moments.mean.take(systems, axis=0)
+        if mean.ndim == 2 and self._any_still[systems].any():
+            return self.region._body.forgiven(mean, self.still(systems))
+        return mean
+
+    def still(self, systems: Array) -> Array:
+        """Return which outputs have never varied, (s, m)."""
+        return self._moments.still(np.asarray(systems))
 
     def std(self, systems: Array) -> Array:
         """Return the sample standard deviations, (s, m)."""
@@ -118,6 +139,18 @@ class Run:
         """Give verdicts: feasible where true, infeasible where false."""
         self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
 
+    def withdraw(self, systems: Array) -> None:
+        """Take verdicts back, so that these systems are undecided again."""
+        self._verdicts[systems] = UNDECIDED
+
+    def lean(self, systems: Array, feasible: ArrayLike) -> None:
+        """Give best guesses, for a procedure whose estimate is not the sample mean."""
+        self._leanings[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
+
+    def explain(self, explainer: Explainer) -> None:
+        """Have ``explainer(outputs, finished)`` give its ``Caution``s whenever a result is made."""
+        self._explainers.append(explainer)
+
     def watch(self, watcher: Callable[[Batch], None]) -> None:
         """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
         self._watchers.append(watcher)
@@ -133,14 +166,12 @@ class Run:
     def _absorb(self, batch: Batch) -> None:
         self._moments.add(batch)
         self._spent += len(batch.rows)
+        # An output that has varied never stops having done so, so most batches skip this.
+        early = self.n[batch.systems] <= batch.counts + 1
+        if len(systems := batch.systems[early | self._any_still[batch.systems]]):
+            self._any_still[systems] = self.still(systems).any(axis=1)
         for watcher in self._watchers:
             watcher(batch)
-
-    def _listing(self, systems: Array) -> str:
-        """Name a few systems, for a note."""
-        shown = ", ".join(repr(self._names[i]) for i in systems[:3])
-        plural, more = "s" * (len(systems) > 1), ", …" * (len(systems) > 3)
-        return f"{len(systems):,} system{plural} ({shown}{more})"
 
 
 def percent(probability: float) -> str:

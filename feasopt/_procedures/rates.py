@@ -16,6 +16,7 @@ from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Run
 from feasopt._procedures.spread import estimated_axes
 from feasopt._regions.frame import Frame, principal_axes
+from feasopt._regions.region import body_of
 from feasopt.oracles import _containment, _convex
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
@@ -31,7 +32,7 @@ class Gaussian:
         self.run = run
 
     def rates(self, systems: Array) -> Array:
-        body, solver = self.run.region._body, self.run.solver
+        body, solver = body_of(self.run.region), self.run.solver
         frame = Frame(self.run.mean(systems), estimated_axes(self.run, systems))
         inner = _containment.inscribed(body, frame, solver, _containment.ELLIPSOID, thorough=False)
         return (inner.value + _convex.hyperplane(body, frame, solver).value) ** 2 / 2
@@ -97,7 +98,7 @@ class Online:
     newton_steps = 1
 
     def __init__(self, run: Run) -> None:
-        self.run, self.body = run, run.region._body
+        self.run, self.body = run, body_of(run.region)
         if self.body.curved:
             raise InputError(
                 "Empirical and online rates need linear constraints, and this region is curved. "

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from feasopt._procedures.protocol import UNDECIDED, Run
+from feasopt._evidence.cautions import Caution, caution
+from feasopt._evidence.ranges import tells_apart
+from feasopt._procedures.protocol import Run
 from feasopt._regions import checks
 from feasopt._regions.frame import frame_around, principal_axes
+from feasopt._regions.region import body_of
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -31,7 +34,7 @@ class Spread:
             shape = np.broadcast_to(0.0, (len(run.n), run.region.dim))
             self.known = frame_around(shape, sigma, cov, run.region.names).axes
         if self.known is None:
-            run._explainers.append(lambda: constants_note(run))
+            run.explain(partial(never_varied, run))
 
     def check_first_stage(self, n0: int) -> None:
         if self.known is None and n0 < 2:
@@ -55,13 +58,15 @@ def estimated_axes(run: Run, systems: Array) -> Array:
     return principal_axes(run.cov(systems) * (1 - weight * (1 - np.eye(m))))
 
 
-def constants_note(run: Run, guarded: Array | bool = False) -> Iterator[str]:
+def never_varied(run: Run, outputs: tuple[str, ...], finished: bool) -> list[Caution]:
     """Tell of verdicts that took an output's lack of variation at face value."""
-    still = (run._moments.variance(run.systems) == 0) & run.region._body.uses.any(axis=0)
-    found = np.flatnonzero((still & np.logical_not(guarded)).any(axis=1))
-    if len(found := found[run._verdicts[found] != UNDECIDED]):
-        yield (
-            f"In {run._listing(found)} an output never varied and was taken as deterministic. "
-            "If it can change rarely, that verdict is not covered: raise n0, or use "
-            "Anytime with declared bounds."
-        )
+    still, means = run.still(run.systems), run.mean(run.systems)
+    doubtful = body_of(run.region).uses.any(axis=0) & ~(still.all(axis=0) & tells_apart(means))
+    return caution(
+        run.systems,
+        still & doubtful & run.decided[:, None],
+        list(outputs),
+        "never varied",
+        "In {} an output never varied and was taken as deterministic. If it can change rarely, "
+        "that verdict is not covered: raise n0, or use Anytime.",
+    )

@@ -7,22 +7,22 @@ import scipy
 
 from feasopt._procedures.protocol import Run
 from feasopt._regions.constraints import Rows
-from feasopt._regions.region import Tolerance
+from feasopt._regions.region import body_of
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
 NEVER = np.iinfo(np.int64).max
 
 
-def linear_rows(run: Run, method: object, tolerance: Tolerance) -> tuple[Rows, Array]:
+def linear_rows(run: Run, method: object, epsilon: Array) -> tuple[Rows, Array]:
     """Return the constraints and their tolerances, refusing what the procedure cannot take."""
-    body, name = run.region._body, type(method).__name__
+    body, name = body_of(run.region), type(method).__name__
     if body.curved:
         raise InputError(
             f"{name} needs linear constraints, and this region is curved. "
             "Use Anytime, FiniteBudget or TwoStage."
         )
-    epsilon, live = run.region._tolerances(tolerance), body.uses.any(axis=1)
+    live = body.uses.any(axis=1)
     for j in np.flatnonzero(live & (epsilon == 0))[:1]:
         raise InputError(
             f"{name} needs a positive tolerance for every constraint, and {body.labels[j]} has "

@@ -9,9 +9,10 @@ import numpy as np
 
 from feasopt._procedures import sizing as sizings
 from feasopt._procedures.posterior import Prior
-from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, Run, Steps, percent
+from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.spread import Spread
 from feasopt._regions import checks
+from feasopt._regions.region import body_of
 from feasopt.rules._rule import RULES, Rule
 from feasopt_solvers.errors import InputError
 
@@ -71,7 +72,7 @@ class TwoStage:
             raise InputError("Give both prior_mean and prior_sigma, or neither for a flat prior.")
 
     def steps(self, run: Run) -> Steps:
-        rule, beta = Rule(self.rule, run.region._body, run.solver), 1 - run.confidence
+        rule, beta = Rule(self.rule, body_of(run.region), run.solver), 1 - run.confidence
         default = "diagonal" if self.rule in _RECTANGLES else "estimated"
         spread = Spread(run, self.sigma, self.cov, default=default)
         spread.check_first_stage(self.n0)
@@ -83,7 +84,7 @@ class TwoStage:
             inside, ratio = rule.body.contains(frame.center), rule.ratio(frame, beta)
             sure = rule.decides(frame, beta, ratio)  # Steps 1 and 4
             run.decide(live[sure], inside[sure])
-            run._leanings[live] = np.where(inside, FEASIBLE, INFEASIBLE)
+            run.lean(live, inside)
             rest = ~sure & (run.n[live] < run.max_per_system)  # Step 2
             if stage == self.stages or not rest.any():
                 return

@@ -8,17 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._evidence.moments import Batch
-from feasopt._procedures.anytime import boundaries
-from feasopt._procedures.anytime.method import Anytime
+from feasopt._evidence.moments import Batch, Moments
+from feasopt._procedures.anytime import Anytime
+from feasopt._procedures.judge import HOW_EXACT, Judge, claim
 from feasopt._recorded.reading import read_replications
 from feasopt._regions.region import Region, Tolerance, body_of
-from feasopt._results.result import Result, summarise
+from feasopt._results.result import Result
+from feasopt._results.summarise import estimates, summarise
 from feasopt._running.study import new_run
+from feasopt._simulation.outputs import reported_names
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
 
-MOST_MORE = 10**9
+_NO_CAP = 2**61
+# One replication says nothing of the variance; this many more give a first idea of it.
+_FOR_A_FIRST_IDEA = 4
 
 
 def assess(
@@ -37,6 +41,8 @@ def assess(
     encoding: str | None = None,
     sheet: str | None = None,
     header: int | None = None,
+    constant: Any = None,
+    report: Sequence[str] | None = None,
 ) -> Result:
     """Classify systems from recorded replications, by ``Anytime``'s rule.
 
@@ -52,8 +58,10 @@ def assess(
     sequential
         False uses t and Hotelling quantiles, which hold for one look at the data. True uses the
         anytime boundaries, which still hold if you add rows and look again.
-    tolerance, scope, bounds
+    tolerance, scope, bounds, constant
         As for ``Anytime``.
+    report
+        Columns to average without limiting them.
     decimal, delimiter, encoding, sheet, header
         Settle what a file leaves ambiguous.
 
@@ -64,10 +72,15 @@ def assess(
     >>> assess(runs, fo.parse_region("wait <= 6"), by="site").verdicts.tolist()
     ['feasible', 'undecided']
     """
-    method, dim = Anytime(tolerance, scope=scope, bounds=bounds), body_of(region).dim
+    method, dim = (
+        Anytime(tolerance, scope=scope, bounds=bounds, constant=constant),
+        body_of(region).dim,
+    )
+    report = reported_names(report, region)
     recorded = read_replications(
         data,
         outputs=region.names or dim,
+        also=report,
         by=by,
         decimal=decimal,
         delimiter=delimiter,
@@ -75,21 +88,30 @@ def assess(
         sheet=sheet,
         header=header,
     )
-    run = new_run(checked_names(recorded.names), region, confidence, None, 2**61, solver)
-    looks = (boundaries.sequential, 1) if sequential else (boundaries.fixed, None)
-    evidence = method._evidence(run, *looks)
-    run._absorb(Batch(run.systems, recorded.counts, recorded.rows))
-    evidence.look(run.systems)
-    result = summarise(run, method, recorded.outputs, None, run.n.copy(), complete=True)
+    run = new_run(checked_names(recorded.names), region, confidence, None, _NO_CAP, solver)
+    judge = Judge(run, method, first_look=1 if sequential else None)
+    run._absorb(Batch(run.systems, recorded.counts, recorded.rows[:, :dim]))
+    reported = Moments(len(run.n), len(report)) if report else None
+    if reported is not None:
+        reported.add(Batch(run.systems, recorded.counts, recorded.rows[:, dim:]))
+    list(judge.look(run.systems))
 
-    # One replication says nothing of the variance; ask for enough to have a first idea.
-    undecided, more = result.verdicts == "undecided", np.where(run.n == 1, 4, 0)
-    if len(open_ := np.flatnonzero(undecided & (run.n > 1))):
-        more[open_] = evidence.further(open_, MOST_MORE)
+    more = np.where(run.n == 1, _FOR_A_FIRST_IDEA, 0)
+    open_ = np.flatnonzero(~run.decided & (run.n > 1))
+    more[open_] = judge.more(open_)
+    result = summarise(
+        run,
+        method,
+        outputs=recorded.outputs[:dim],
+        reported=estimates(report, reported),
+        seed=None,
+        simulated=run.n.copy(),
+        complete=True,
+    )
     when = "however often you add rows and look" if sequential else "if you look only once"
     return replace(
         result,
-        more=more * undecided,
-        guarantee=f"{result.guarantee[:-1]}, {when}.",
+        more=more * ~run.decided,
+        guarantee=f"{claim(run, method)}, {when}: {HOW_EXACT}",
         notes=(*recorded.notes, *result.notes),
     )

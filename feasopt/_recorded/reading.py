@@ -53,6 +53,7 @@ def read_replications(
     data: Any,
     *,
     outputs: Sequence[str] | int,
+    also: Sequence[str] = (),
     by: str | Sequence[str] | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
@@ -101,7 +102,8 @@ def read_replications(
     used = [table.find(name) for name in named]
     if not table.rows:
         raise DataError(f"{table.source} has a header but no replications.")
-    used = used or _numeric_columns(table, labels, m)
+    extra = [table.find(name) for name in also]
+    used = (used or _numeric_columns(table, labels + extra, m)) + extra
     if twice := [j for j in labels + used if (labels + used).count(j) > 1]:
         raise DataError(
             f"{table.source}: column {table.header[twice[0]]!r} is asked for twice "
@@ -118,7 +120,7 @@ def read_replications(
         names=names,
         counts=np.bincount(systems).astype(np.int64),
         rows=values[np.argsort(systems, kind="stable")],
-        outputs=named or tuple(table.header[j] for j in used),
+        outputs=named or tuple(table.header[j] for j in used[:m]),
         notes=tuple(table.notes),
     )
 

@@ -10,7 +10,7 @@ from typing import Any, Self, cast
 import numpy as np
 
 from feasopt._regions.callables import General
-from feasopt._regions.checks import EPS
+from feasopt._regions.checks import EPS, ROUNDING
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.frame import Frame
 from feasopt_solvers.program import Array
@@ -115,6 +115,25 @@ class Body:
 
     def contains(self, x: Array) -> Array:
         return self.values(x).max(axis=1) <= 0
+
+    def forgiven(self, x: Array, still: Array) -> Array:
+        """Move inside the points that only rounding, in outputs that are ``still``, keeps out.
+
+        So a deterministic 0.1 + 0.2 meets a limit of 0.3.
+        """
+        g = self.values(x)
+        broken = (g > 0) & ~(~still @ self.uses.T)
+        if not len(index := np.flatnonzero(broken.any(axis=1))):
+            return x
+        x, near = x.copy(), x[index]
+        normals = np.abs(self.tangents(Frame(near, np.abs(near))).normals)
+        rounding = ROUNDING * np.einsum("rkm,rm->rk", normals, np.abs(near))
+        close = broken[index] & (g[index] <= rounding)
+        # By convexity, this share of the way to the anchor lowers g by the rounding.
+        depth = np.maximum(-self.values(self.anchor[None]), np.finfo(float).tiny)
+        share = np.divide(rounding, depth, out=np.zeros(close.shape), where=close).max(axis=1)
+        x[index] += share[:, None] * (self.anchor - near) * (close @ self.uses)
+        return x
 
     def widened(self, by: Array) -> Self:
         """Return ``g ≤ by``. The anchor stays inside only if ``by`` is not negative."""

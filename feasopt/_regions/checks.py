@@ -12,6 +12,8 @@ from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
 EPS = float(np.finfo(float).eps)
+# Numbers that differ by this share of their size, some fifty units in the last place, are equal.
+ROUNDING = 1e-14
 MAX_OUTPUTS = 1_000
 
 
@@ -52,6 +54,14 @@ def fraction(name: str, value: Any, example: float) -> float:
     """Return a number strictly between 0 and 1."""
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, such as {example}; got {value!r}.")
+    return float(value)
+
+
+def within(name: str, value: Any, least: float, most: float) -> float:
+    """Return a number in a closed range."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value <= most):
+        raise InputError(f"{name} must be a number from {least} to {most}; got {value!r}.")
     return float(value)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,3 +17,10 @@ def label(name: Any) -> str:
         return part.item() if isinstance(part, np.generic) else part
 
     return str(plain(name))
+
+
+def listing(names: Sequence[Any], systems: Sequence[int] | np.ndarray) -> str:
+    """Name a few systems, for a note."""
+    shown = ", ".join(repr(names[i]) for i in systems[:3])
+    plural, more = "s" * (len(systems) > 1), ", …" * (len(systems) > 3)
+    return f"{len(systems):,} system{plural} ({shown}{more})"

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import platform
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
-from feasopt._regions.region import Region, display_names
+from feasopt._procedures.protocol import Method
+from feasopt._regions.region import Region
 from feasopt._results import tables
 from feasopt._results.names import label
-from feasopt._version import __version__
+from feasopt._results.tables import Column, Table
 from feasopt_solvers.program import Array
-from feasopt_solvers.registry import BUILT_IN
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_VERDICTS = np.array(["undecided", "feasible", "infeasible"])
+# A longer table is printed by its two ends.
+ROWS_PRINTED = 100
+
+
+class Estimate(NamedTuple):
+    """A quantity's value and standard error, for each system."""
+
+    value: Array
+    stderr: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +41,10 @@ class Result:
         ``"feasible"``, ``"infeasible"``, or ``"undecided"`` if the method's criterion was not met.
     best_guess
         True for feasible: the verdict, or else the side that the estimate is on.
+    reasons
+        The label of the constraint that each system failed, or else of its tightest.
+    cautions
+        What qualifies each system's verdict, naming the output; empty if nothing does.
     n, simulated
         The replications used; and those with any that were drawn ahead.
     means, stderr
@@ -56,6 +63,8 @@ class Result:
     outputs: tuple[str, ...]
     verdicts: Array
     best_guess: Array
+    reasons: Array
+    cautions: Array
     n: Array
     simulated: Array
     means: Array
@@ -70,11 +79,22 @@ class Result:
     seed: int | None
     versions: dict[str, str]
     solver_stats: dict[str, Any]
+    _reported: dict[str, Estimate] = field(default_factory=dict)
 
     @property
     def feasible(self) -> list[Any]:
         """The names of the systems that were found feasible."""
-        return [self.names[i] for i in np.flatnonzero(self.verdicts == "feasible")]
+        return self._called("feasible")
+
+    @property
+    def infeasible(self) -> list[Any]:
+        """The names of the systems that were found infeasible."""
+        return self._called("infeasible")
+
+    @property
+    def undecided(self) -> list[Any]:
+        """The names of the systems that got no verdict."""
+        return self._called("undecided")
 
     def to_frame(self) -> pd.DataFrame:
         """Return a DataFrame with a row for each system, indexed by name."""
@@ -86,15 +106,16 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that is valid JSON, as ``--json`` prints it."""
 
-        def by_output(row: Array) -> dict[str, float | None]:
-            numbers = [value if np.isfinite(value) else None for value in row.tolist()]
-            return dict(zip(self.outputs, numbers, strict=True))
+        def by_output(i: int, part: int) -> dict[str, float | None]:
+            numbers = {name: float(pair[part][i]) for name, pair in estimates.items()}
+            return {name: x if np.isfinite(x) else None for name, x in numbers.items()}
 
+        estimates = self._estimates()
         plain = {key: column.tolist() for key, column in self._columns(outputs=False).items()}
         systems = [
             {"name": label(name)}
             | {key: column[i] for key, column in plain.items()}
-            | {"means": by_output(self.means[i]), "stderr": by_output(self.stderr[i])}
+            | {"means": by_output(i, 0), "stderr": by_output(i, 1)}
             for i, name in enumerate(self.names)
         ]
         kept = ("guarantee", "complete", "confidence", "seed", "versions", "solver_stats")
@@ -112,70 +133,55 @@ class Result:
         return plots.result(self, ax=ax)
 
     def __repr__(self) -> str:
-        return tables.as_text(self, limit=100)
+        return self._table().as_text(ROWS_PRINTED)
 
     def _repr_html_(self) -> str:
-        return tables.as_html(self, limit=100)
+        return self._table().as_html(ROWS_PRINTED)
+
+    def _called(self, verdict: str) -> list[Any]:
+        return [self.names[i] for i in np.flatnonzero(self.verdicts == verdict)]
+
+    def _estimates(self) -> dict[str, Any]:
+        pairs = map(Estimate, self.means.T, self.stderr.T)
+        return dict(zip(self.outputs, pairs, strict=True)) | self._reported
 
     def _columns(self, outputs: bool = True) -> dict[str, Array]:
         columns = {"verdict": self.verdicts, "best_guess": self.best_guess, "n": self.n}
         columns |= {"simulated": self.simulated} if self.more is None else {"more": self.more}
-        for j, name in enumerate(self.outputs if outputs else ()):
-            columns |= {f"mean_{name}": self.means[:, j], f"stderr_{name}": self.stderr[:, j]}
-        return columns
+        for name, (value, stderr) in self._estimates().items() if outputs else ():
+            columns |= {f"mean_{name}": value, f"stderr_{name}": stderr}
+        return columns | {"reason": self.reasons, "caution": self.cautions}
 
+    def _table(self) -> Table:
+        def verdict(i: int) -> str:
+            if self.verdicts[i] != "undecided" or not self.n[i]:
+                return str(self.verdicts[i])
+            return f"undecided (leans {'in' if self.best_guess[i] else 'out'})"
 
-def summarise(
-    run: Run,
-    method: Method,
-    outputs: Sequence[str] | None,
-    seed: int | None,
-    simulated: Array,
-    complete: bool,
-) -> Result:
-    n, verdicts, solver = run.n.copy(), run._verdicts, run.solver
-    means = np.where(n[:, None] > 0, run._moments.mean, np.nan)
-    guess = np.where(verdicts == UNDECIDED, run._leanings, verdicts)
-    best_guess, open_ = guess == FEASIBLE, (guess == UNDECIDED) & (n > 0)
-    best_guess[open_] = run.region._body.contains(means[open_])
+        def more(i: int) -> str:
+            return f"{self.more[i]:,}" if self.more is not None and self.more[i] else ""
 
-    notes, undecided = [], verdicts == UNDECIDED
-    if not complete:
-        notes.append("The run has not finished: this result is partial.")
-    elif len(capped := np.flatnonzero(undecided & (n >= run.max_per_system))):
-        notes.append(f"max_per_system stopped {run._listing(capped)} without a verdict.")
-    if complete and not run.remaining and (undecided & (n < run.max_per_system)).any():
-        notes.append("The budget ran out before every system was decided.")
-    notes += [note for explain in run._explainers for note in explain()]
-    return Result(
-        names=list(run._names),
-        outputs=display_names(outputs, run.region.dim),
-        verdicts=_VERDICTS[verdicts],
-        best_guess=best_guess,
-        n=n,
-        simulated=simulated,
-        means=means,
-        stderr=run.std(run.systems) / np.sqrt(np.maximum(n, 1))[:, None],
-        guarantee=method.guarantee(run),
-        notes=tuple(notes),
-        complete=complete,
-        region=run.region,
-        method=method,
-        confidence=run.confidence,
-        seed=seed,
-        versions=dict(_versions(solver.name)),
-        solver_stats={
-            "solver": solver.name,
-            "programs": solver.programs,
-            "build_time": solver.build_time,
-            "solve_time": solver.solve_time,
-        },
-    )
+        def failed(i: int) -> str:
+            return self.reasons[i] if self.verdicts[i] == "infeasible" else ""
 
-
-@cache
-def _versions(solver: str) -> dict[str, str]:
-    language = [part for part in solver.split(":")[:-1] if part in ("cvxpy", "pyomo")]
-    packages = ["numpy", "scipy", *BUILT_IN.get(solver, language)]
-    found = {"feasopt": __version__, "python": platform.python_version()}
-    return found | {package: metadata.version(package) for package in packages}
+        columns = [
+            Column("system", lambda i: label(self.names[i]), words=True),
+            Column("verdict", verdict, words=True),
+            Column("n", lambda i: f"{self.n[i]:,}"),
+            Column("more", more),
+            *tables.estimate_columns(self._estimates(), len(self._reported)),
+            Column("fails", failed, words=True),
+            Column("caution", lambda i: self.cautions[i], words=True),
+        ]
+        counts = ", ".join(
+            f"{np.count_nonzero(self.verdicts == verdict):,} {verdict}"
+            for verdict in ("feasible", "infeasible", "undecided")
+        )
+        seed = "" if self.seed is None else f"; seed {self.seed}"
+        sentences = [
+            tables.requirements(self.region.constraints),
+            f"{counts}; {self.n.sum():,} replications{seed}.",
+            self.guarantee,
+            *(f"Note: {note}" for note in self.notes),
+        ]
+        return Table(columns, len(self.names), sentences)

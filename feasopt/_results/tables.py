@@ -1,65 +1,84 @@
-"""A result as a table for people: text for a terminal, HTML for a notebook."""
+"""Tables for people: text for a terminal, HTML for a notebook."""
 
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from feasopt._results.names import label
+from feasopt_solvers.program import Array
 
-if TYPE_CHECKING:
-    from feasopt._results.result import Result
-
-_OUTPUTS_SHOWN = 6
+_ROWS_AT_EACH_END, _OUTPUTS_SHOWN, _REQUIREMENTS_SHOWN = 10, 6, 8
 
 
-def as_text(result: Result, limit: int | None) -> str:
-    rows = _cells(result, limit)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if j < 2 else cell.rjust(width)
-            for j, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-    return "\n".join([*lines, "", *_sentences(result)])
+@dataclass(frozen=True)
+class Column:
+    """A heading, and the cell of each row. Words are set to the left, and numbers to the right."""
+
+    heading: str
+    cell: Callable[[int], str]
+    words: bool = False
 
 
-def as_html(result: Result, limit: int | None) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+@dataclass(frozen=True)
+class Table:
+    """Columns over ``count`` rows, and the sentences below them. An empty column is left out."""
 
-    head, *body = _cells(result, limit)
-    table = f"<thead>{row(head, 'th')}</thead><tbody>{''.join(row(r, 'td') for r in body)}</tbody>"
-    text = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in _sentences(result))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{text}</div>'
+    columns: Sequence[Column]
+    count: int
+    sentences: Sequence[str]
+
+    def as_text(self, limit: int | None) -> str:
+        padded = [
+            [
+                (str.ljust if column.words else str.rjust)(cell, max(map(len, cells)))
+                for cell in cells
+            ]
+            for column, cells in self._cells(limit)
+        ]
+        lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+        return "\n".join([*lines, "", *map(_printable, self.sentences)])
+
+    def as_html(self, limit: int | None) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        head, *body = zip(*(cells for _, cells in self._cells(limit)), strict=True)
+        rows = "".join(row(cells, "td") for cells in body)
+        table = f"<table><thead>{row(head, 'th')}</thead><tbody>{rows}</tbody></table>"
+        text = "".join(f"<p>{html.escape(sentence)}</p>" for sentence in self.sentences)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{text}</div>'
+
+    def _cells(self, limit: int | None) -> list[tuple[Column, list[str]]]:
+        rows: Sequence[int | None] = range(self.count)
+        if limit is not None and self.count > limit:
+            rows = [*rows[:_ROWS_AT_EACH_END], None, *rows[-_ROWS_AT_EACH_END:]]
+        found = []
+        for column in self.columns:
+            cells = ["…" if i is None else column.cell(i) for i in rows]
+            if any(cell for i, cell in zip(rows, cells, strict=True) if i is not None):
+                found.append((column, [*map(_printable, [column.heading, *cells])]))
+        return found
 
 
-def _cells(result: Result, limit: int | None) -> list[list[str]]:
-    count, shown = len(result.names), result.outputs[:_OUTPUTS_SHOWN]
-    long = limit is not None and count > limit
-    rest = ["…"] * (len(result.outputs) > len(shown))
-    rows = [["system", "verdict", "n", *["more"] * (result.more is not None), *shown, *rest]]
-    for i in [*range(10), -1, *range(count - 10, count)] if long else range(count):
-        if i < 0:
-            rows.append(["…"] * len(rows[0]))
-            continue
-        verdict = str(result.verdicts[i])
-        if verdict == "undecided" and result.n[i]:
-            verdict += " (leans in)" if result.best_guess[i] else " (leans out)"
-        more = [] if result.more is None else [f"{result.more[i]:,}" if result.more[i] else ""]
-        estimates = map(_estimate, result.means[i, : len(shown)], result.stderr[i])
-        rows.append([label(result.names[i]), verdict, f"{result.n[i]:,}", *more, *estimates, *rest])
-    # A name must not be able to move the terminal's cursor.
-    return [[cell if cell.isprintable() else repr(cell)[1:-1] for cell in row] for row in rows]
+def estimate_columns(estimates: dict[str, tuple[Array, Array]], reported: int = 0) -> list[Column]:
+    """Return a column for each of the first few means, and for the last ``reported``."""
+
+    def column(name: str, means: Array, stderr: Array) -> Column:
+        return Column(name, lambda i: estimate(means[i], stderr[i]))
+
+    columns = [column(name, *pair) for name, pair in estimates.items()]
+    limited = len(columns) - reported
+    if limited > _OUTPUTS_SHOWN:
+        columns[_OUTPUTS_SHOWN:limited] = [Column("…", lambda _: "…")]
+    return columns
 
 
-def _estimate(mean: float, error: float) -> str:
+def estimate(mean: float, error: float) -> str:
     """Write a mean to the digits that its standard error supports."""
-    if not error > 0:
+    if not error > 1e-13 * abs(mean):
         return "" if np.isnan(mean) else f"{mean:.6g}"
     places = 1 - int(np.floor(np.log10(error)))
     if -6 <= places <= 7:
@@ -68,11 +87,17 @@ def _estimate(mean: float, error: float) -> str:
     return f"{mean:.{digits}g} ± {error:.2g}"
 
 
-def _sentences(result: Result) -> list[str]:
-    counts = ", ".join(
-        f"{np.count_nonzero(result.verdicts == verdict):,} {verdict}"
-        for verdict in ("feasible", "infeasible", "undecided")
-    )
-    seed = "" if result.seed is None else f"; seed {result.seed}"
-    summary = f"{counts}; {result.n.sum():,} replications{seed}."
-    return [summary, result.guarantee, *(f"Note: {note}" for note in result.notes)]
+def requirements(labels: Sequence[str]) -> str:
+    """Say what was asked of the means, and what the table's ± stands for."""
+    rest = len(labels) - _REQUIREMENTS_SHOWN
+    listed = "; ".join([*labels[:_REQUIREMENTS_SHOWN], *[f"and {rest:,} more"] * (rest > 0)])
+    return f"Required of the means: {listed}. ± is one standard error."
+
+
+def _printable(text: str) -> str:
+    """A name must not be able to move the terminal's cursor."""
+    return text if text.isprintable() else "".join(map(_escaped, text))
+
+
+def _escaped(character: str) -> str:
+    return character if character.isprintable() else repr(character)[1:-1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ def classify(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    report: Sequence[str] | None = None,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
@@ -65,6 +67,8 @@ def classify(
         An SQLite file that keeps every replication, to resume from and to reuse.
     progress
         Whether to show a bar. By default, on long runs in a terminal or notebook.
+    report
+        Outputs to average without limiting them. They join the table, the frame and the JSON.
 
     Raises
     ------
@@ -91,6 +95,7 @@ def classify(
         solver=solver,
         rng=rng,
         store=store,
+        report=report,
     )
     bar = Progress(progress, budget, "replications")
     try:

@@ -31,13 +31,15 @@ class Driver(Study):
         names, self._systems = unpack(systems)
         if isinstance(self._systems, Normal):
             self._lookahead = lambda n: max(24, int(n.min()) // 2)
-            body_of(region)
-            self._columns = self._systems._columns(region)
         elif all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
         self._keys: dict[int, int] = {}
         self._packed: dict[int, Any] = {}
         self._repeats: dict[int, tuple[bytes, int]] | None = {}
+        if isinstance(self._systems, Normal):
+            body_of(region)
+            report = outputs.reported_names(settings.get("report"), region)
+            self._columns = self._systems._columns(region, report)
         super().__init__(names, region, *arguments, **settings)
 
     def _resume(self) -> None:
@@ -194,7 +196,7 @@ class Driver(Study):
         return self._bad(i, j, f"{problem}. To repeat it alone, call {again}")
 
     def _remark(self) -> str:
-        return f"{np.count_nonzero(self._run._verdicts):,} of {len(self._names):,} decided"
+        return f"{np.count_nonzero(self._run.decided):,} of {len(self._names):,} decided"
 
 
 def _rest_of_block(n: Array) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._evidence.moments import Batch
+from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.protocol import Method, Run
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
@@ -21,9 +21,13 @@ class Loop:
 
     ``targets`` is the count that each system will have when the whole request has been met.
     ``lookahead`` says how many rows past these counts can be had for nothing.
+    Rows may end in ``extra`` columns, which the procedure does not see and ``reported`` averages.
     """
 
-    def __init__(self, run: Run, method: Method, lookahead: Callable[[Array], int] | None) -> None:
+    def __init__(
+        self, run: Run, method: Method, lookahead: Callable[[Array], int] | None, extra: int
+    ) -> None:
+        self.reported = Moments(len(run.n), extra) if extra else None
         self.run, self.lookahead = run, lookahead
         self.targets = np.zeros(len(run.n), dtype=np.int64)
         self.finished = False
@@ -35,12 +39,16 @@ class Loop:
     def absorb(self, rows: Array) -> None:
         assert self.part is not None
         (systems, counts), self.part = self.part, None
+        dim = self.run.region.dim
         if self._walk is not None:
             depth = counts[0]
-            counts = self._walk(systems, rows.reshape(len(systems), depth, -1))
+            counts = self._walk(systems, rows[:, :dim].reshape(len(systems), depth, -1))
             if depth > 1:
                 rows = rows[(np.arange(depth) < counts[:, None]).ravel()]
-        self.run._absorb(Batch(systems, counts, rows))
+        if self.reported is not None:
+            with np.errstate(invalid="ignore"):
+                self.reported.add(Batch(systems, counts, rows[:, dim:]))
+        self.run._absorb(Batch(systems, counts, rows[:, :dim]))
         self._advance()
 
     def _advance(self) -> None:

@@ -6,18 +6,20 @@ import copy
 import itertools
 import os
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from feasopt._evidence.moments import Batch
-from feasopt._procedures.anytime.method import Anytime
+from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.protocol import Method, Run
 from feasopt._regions import checks
 from feasopt._regions.region import Region, body_of
 from feasopt._results.names import label
-from feasopt._results.result import Result, summarise
+from feasopt._results.result import Result
+from feasopt._results.summarise import estimates, summarise
 from feasopt._running.inbox import Inbox, consecutive
 from feasopt._running.loop import Loop
 from feasopt._running.store import Store
@@ -90,6 +92,7 @@ class Study:
         solver: SolverLike = "auto",
         rng: Any = None,
         store: str | os.PathLike[str] | None = None,
+        report: Sequence[str] | None = None,
     ) -> None:
         if isinstance(method, type) or not isinstance(method, Method):
             raise InputError(
@@ -97,9 +100,9 @@ class Study:
             )
         self._names, self._method = checked_names(names), method
         self._run = new_run(self._names, region, confidence, budget, max_per_system, solver)
-        self._loop = Loop(self._run, method, self._lookahead)
-        self._inbox, self._selector = Inbox(), outputs.Selector(region)
-        self._run._explainers.append(partial(self._selector.notes, region))
+        self._selector = outputs.Selector(region, outputs.reported_names(report, region))
+        self._loop = Loop(self._run, method, self._lookahead, len(self._selector.report))
+        self._inbox = Inbox()
         self._simulated = np.zeros(len(self._names), dtype=np.int64)
         self._seed = streams.seed_of(rng)
         self._store = None if store is None else Store(store, self._seed, insist=rng is not None)
@@ -168,10 +171,18 @@ class Study:
                 target = self._loop.targets[i]
                 gaps = self._inbox.gaps(i, run.n[i], target)
                 if (end := gaps[0][0] if gaps else target) > run.n[i]:
-                    rows = np.concatenate(self._inbox.read(i, run.n[i], end))
+                    rows = np.concatenate(self._inbox.read(i, run.n[i], end))[:, : run.region.dim]
                     run._moments.add(Batch(np.array([i]), np.array([len(rows)]), rows))
-        simulated = np.maximum(self._simulated, run.n)
-        return summarise(run, self._method, self._selector.names, self._seed, simulated, self.done)
+        result = summarise(
+            run,
+            self._method,
+            outputs=self._selector.names,
+            reported=estimates(self._selector.report, self._loop.reported),
+            seed=self._seed,
+            simulated=np.maximum(self._simulated, run.n),
+            complete=self.done,
+        )
+        return replace(result, notes=(*result.notes, *self._selector.notes()))
 
     def close(self) -> None:
         """Release the store. Leaving a ``with`` block does so too."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from feasopt._regions.checks import unmasked
 from feasopt._regions.region import Region, display_names
-from feasopt_solvers.errors import unknown
+from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
 # One replication as plain data: a list of numbers, or numbers, lists and text by name.
@@ -68,14 +68,26 @@ def records_of(block: Block) -> list[Record]:
     return block.tolist()
 
 
-class Selector:
-    """Picks the region's outputs. If the region names none, the first named replication does."""
+def reported_names(report: Any, region: Region) -> tuple[str, ...]:
+    """Check ``report=``. An output that the region limits is averaged already."""
+    listed = [] if report is None else [report] if isinstance(report, str) else report
+    if not isinstance(listed, Iterable) or not all(isinstance(name, str) for name in listed):
+        raise InputError(f'report must name outputs, as in report=["cost"]; got {report!r:.80}.')
+    return tuple(name for name in dict.fromkeys(listed) if name not in (region.names or ()))
 
-    def __init__(self, region: Region) -> None:
+
+class Selector:
+    """Picks the region's outputs, and then those to ``report``, which need not be finite.
+
+    If the region names none, the first named replication does.
+    """
+
+    def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
+        self.region, self.report = region, report
         self.names, self.dim, self.aliases = region.names, region.dim, region._aliases
 
-    def notes(self, region: Region) -> Iterator[str]:
-        if self.dim > 1 and self.names not in (region.names, self.aliases):
+    def notes(self) -> Iterator[str]:
+        if self.dim > 1 and self.names not in (self.region.names, self.aliases):
             yield (
                 "The region does not name its outputs, so they were taken in the order that the "
                 f"systems give them: {', '.join(self.names or ())}. Pass names=[...] to be sure."
@@ -85,9 +97,9 @@ class Selector:
         if isinstance(record, dict):
             values = [self._find(record, name, 0) for name in self._wanted(record, 0)]
         else:
-            values = self._counted(record, len(record))
+            values = self._by_position(record, len(record))
         for j, value in enumerate(values):
-            if not isinstance(value, float) or not math.isfinite(value):
+            if not isinstance(value, float) or (j < self.dim and not math.isfinite(value)):
                 raise self._not_finite(j, value, 0)
         return values
 
@@ -95,10 +107,15 @@ class Selector:
         if isinstance(block, dict):
             rows = np.column_stack([self._find(block, name, 1) for name in self._wanted(block, 1)])
         else:
-            rows = self._counted(block, block.shape[1])
-        for i, j in np.argwhere(~np.isfinite(rows))[:1]:
+            rows = self._by_position(block, block.shape[1])
+        for i, j in np.argwhere(~np.isfinite(rows[:, : self.dim]))[:1]:
             raise self._not_finite(j, float(rows[i, j]), int(i))
         return rows
+
+    def _by_position(self, values: Any, count: int) -> Any:
+        if self.report:
+            raise BadOutput("report= needs outputs by name. Return a dict of them")
+        return self._counted(values, count)
 
     def _counted(self, values: Any, count: int) -> Any:
         if count != self.dim:
@@ -112,9 +129,11 @@ class Selector:
     def _wanted(self, named: dict[str, Any], lead: int) -> Sequence[str]:
         if self.names is None:
             found = list(_flat_names(named, lead))
+            if len(found) > self.dim:
+                found = [name for name in found if name not in self.report]
             known = self.aliases and set(self.aliases) <= set(found)
             self.names = self.aliases if known else tuple(self._counted(found, len(found)))
-        return self.names
+        return (*self.names, *self.report)
 
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
         value = named.get(name, self)
@@ -138,7 +157,7 @@ class Selector:
         return value
 
     def _not_finite(self, j: int, value: Any, row: int) -> BadOutput:
-        name = display_names(self.names, self.dim)[j]
+        name = (*display_names(self.names, self.dim), *self.report)[j]
         shown = "NaN" if value != value else repr(value)
         return BadOutput(
             f"output {name!r} is {shown}. Every output used must be a finite number", row

@@ -92,11 +92,15 @@ class Normal:
     def _labelled(self, rows: Array) -> Any:
         return rows if self._outputs is None else dict(zip(self._outputs, rows.T, strict=True))
 
-    def _columns(self, region: Region) -> Any:
-        """Return where the region's outputs are among these."""
+    def _columns(self, region: Region, report: Sequence[str] = ()) -> Any:
+        """Return where the region's outputs, and those to report, are among these."""
         if self._outputs and region.names:
             places = {name: j for j, name in enumerate(self._outputs)}
-            return checks.by_name("means", places, region.names).astype(int)
+            return checks.by_name("means", places, (*region.names, *report)).astype(int)
+        if report:
+            raise InputError(
+                "report= needs outputs by name. Give Normal a DataFrame, and the region names."
+            )
         if self.means.shape[1] != region.dim:
             raise InputError(
                 f"The systems have {self.means.shape[1]} output(s), but the region has "

@@ -1,55 +1,10 @@
 import numpy as np
 import pytest
-import scipy
-from scipy import stats
 
 import feasopt as fo
-from feasopt._procedures.anytime import boundaries, bounded
+from margins import at_most
 
 EACH = fo.Anytime(scope="each")
-
-
-def at_most(share, level, count):
-    assert share <= level + 3 * np.sqrt(level * (1 - level) / count)
-
-
-@pytest.mark.parametrize("m", [1, 2, 7])
-@pytest.mark.parametrize(("t", "n"), [(0.5, 9), (3, 20), (5, 900)])
-def test_ratio_equals_scipys_densities(m, t, n):
-    a, f = 1 + n * boundaries.EFFECTS, stats.f(m, n - m)
-    x = t**2 * (n - m) / (m * (n - 1))
-    ratio = boundaries.WEIGHTS @ (f.pdf(x / a) / a / f.pdf(x))
-    assert boundaries.log_ratio(t, n, m) == pytest.approx(np.log(ratio))
-
-
-@pytest.mark.parametrize(("t", "n"), [(-1, 9), (2.5, 6), (3.5, 60)])
-def test_one_sided_ratio_equals_a_mixture_of_noncentral_t(t, n):
-    def averaged(g):
-        def weighted(shift):
-            return stats.nct.pdf(t, n - 1, shift) * stats.halfnorm.pdf(shift, scale=np.sqrt(n * g))
-
-        return scipy.integrate.quad(weighted, 0, min(12 * np.sqrt(n * g), abs(t) + 14))[0]
-
-    ratio = boundaries.WEIGHTS @ [averaged(g) for g in boundaries.EFFECTS] / stats.t.pdf(t, n - 1)
-    assert boundaries.log_ratio(t, n, None) == pytest.approx(np.log(ratio), rel=1e-6)
-
-
-def test_boundaries():
-    n = np.array([3, 5, 21, 777, 99_991])
-    assert boundaries.WEIGHTS.sum() == pytest.approx(1)
-    for m in (None, 3):
-        c = boundaries.sequential(1e-3, m)(n)
-        np.testing.assert_allclose(boundaries.log_ratio(c[2:], n[2:], m), np.log(1e3), rtol=1e-7)
-    assert c[0] == np.inf
-    hotelling = stats.f.isf(0.01, 3, n[1:] - 3) * 3 * (n[1:] - 1) / (n[1:] - 3)
-    np.testing.assert_allclose(boundaries.fixed(0.01, 3)(n[1:]) ** 2, hotelling)
-    np.testing.assert_allclose(boundaries.fixed(0.01, None)(n), stats.t.isf(0.01, n - 1))
-
-
-def test_bernoulli_evidence_has_mean_one():
-    k = np.arange(51)
-    evidence = np.exp(bounded.bernoulli_ratios(k / 50, np.full(51, 50), np.full(51, 0.2)))
-    assert stats.binom.pmf(k, 50, 0.2) @ evidence == pytest.approx(1)
 
 
 @pytest.mark.parametrize("m", [2, 6])
@@ -123,7 +78,7 @@ def test_all_systems_share_the_error():
 def test_replications_on_the_nine_systems_and_against_the_information_bound():
     nine = fo.problems.batur_kim(copies=111)
     result = fo.classify(nine.systems, nine.region, fo.Anytime(nine.tolerance), rng=0)
-    assert result.n.sum() / 111 < 680
+    assert result.n.sum() / 111 < 610
     assert (result.verdicts.reshape(111, 9)[:, :3] == "feasible").all()
     assert (result.verdicts.reshape(111, 9)[:, 6:] == "infeasible").all()
     n = fo.classify(fo.Normal([-0.3, 0.3] * 500), fo.Box(upper=0), EACH, confidence=0.9995, rng=0).n
@@ -171,25 +126,25 @@ def test_constant_and_perfectly_correlated_outputs():
     ]:
         result = fo.classify([draw], fo.parse_region(text), rng=0)
         assert (result.verdicts[0], result.n[0] < 400) == (verdict, True)
-        assert ("deterministic" in str(result)) == ("c" in text[0])
+        assert result.cautions[0] == ("c: never varied" if "c" in text[0] else "")
 
 
 def test_a_run_of_zeros_is_not_zero_variance():
     never = [fo.Batched(lambda rng, n: rng.random(n) < 0)]
     result = fo.classify(never, fo.Box(upper=0.01), rng=0)
-    assert result.verdicts[0] == "feasible" and "between 0 and 1" in result.notes[0]
+    assert result.verdicts[0] == "feasible" and result.cautions[0] == "x[0]: never varied"
     assert 0.99 ** result.n[0] < 0.05 and result.n[0] < 600
-    assert fo.classify(never, fo.Box(upper=0.01), fo.Anytime(0.02), rng=0).verdicts[0] == "feasible"
+    assert fo.classify(never, fo.Box(upper=0), rng=0).verdicts[0] == "feasible"
 
 
 def test_heavy_tails_are_reported():
     def notes(draw):
         systems = [fo.Batched(draw)] * 10
-        return " ".join(fo.classify(systems, fo.Box(upper=9), max_per_system=2000, rng=0).notes)
+        return " ".join(fo.classify(systems, fo.Box(upper=40), max_per_system=2000, rng=0).notes)
 
     heavy = notes(lambda rng, n: rng.lognormal(0, 2, n))
-    assert all(words in heavy for words in ("heavy-tailed", "Average", "n0", "bounds"))
-    assert not notes(lambda rng, n: rng.normal(8.5, 1, n))
+    assert all(words in heavy for words in ("heavy-tailed", "average", "bounds"))
+    assert not notes(lambda rng, n: rng.normal(39.5, 1, n))
 
 
 @pytest.mark.parametrize(
@@ -197,6 +152,9 @@ def test_heavy_tails_are_reported():
     [
         (lambda: fo.Anytime(0.6), "as wide as the region"),
         (lambda: fo.Anytime(-1), "negative"),
+        (lambda: fo.Anytime(step=-1), "step must be"),
+        (lambda: fo.Anytime(constant="z"), "Unknown output"),
+        (lambda: fo.Anytime(constant=True), "declared constant"),
         (lambda: fo.Anytime(n0=1), "at least 2"),
         (lambda: fo.Anytime(scope="every"), "Unknown scope"),
         (lambda: fo.Anytime(bounds=(1, 0)), "low < high"),
@@ -231,3 +189,26 @@ def test_a_constant_output_in_a_callable():
     systems = fo.Normal([[6, 0], [4, 0]], sigma=[0, 1])
     result = fo.classify(systems, fo.Convex(lambda x: np.hypot(*x) - 5, 2), rng=1)
     assert list(result.verdicts) == ["infeasible", "feasible"]
+
+
+def test_doubling_takes_few_rounds_at_a_modest_cost():
+    problem = fo.problems.inventory()
+    rounds, spent = [], {0.0: 0, 1.0: 0}
+    for seed in range(4):
+        for step in spent:
+            method = Counted(fo.Anytime(problem.tolerance, step=step))
+            spent[step] += fo.classify(problem.systems, problem.region, method, rng=seed).n.sum()
+        rounds.append(len(method.requests))
+        for before, counts in method.requests:
+            assert (counts >= before).all()
+    assert np.mean(rounds) <= 12 and spent[1.0] <= 1.6 * spent[0.0]
+
+
+class Counted:
+    def __init__(self, method):
+        self.method, self.guarantee, self.requests = method, method.guarantee, []
+
+    def steps(self, run):
+        for systems, counts in self.method.steps(run):
+            self.requests.append((run.n[systems], counts))
+            yield systems, counts

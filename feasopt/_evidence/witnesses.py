@@ -1,0 +1,116 @@
+"""What the systems of a study have shown of rare jumps, for each to be judged by.
+
+They share a simulator, so a jump that one has shown, another may be hiding. Only systems whose bulk
+is on the side that a verdict would claim are witnesses for it: a wild, hopeless design must not tax
+the good ones.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from feasopt._evidence.summary import NOTHING
+from feasopt._evidence.tally import JUMP_SPREADS, Tally
+from feasopt_solvers.program import Array
+
+# The largest of fewer departures from a usual value says little of the next one's size.
+ENOUGH_DEPARTURES = 5
+# Systems are judged afresh when a jump has grown by this factor, and not at every new record.
+_WORTH_A_REVIEW = 1.05
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False)
+class Witnesses:
+    """The testimony on one side of the data. Arrays are (directions, 1).
+
+    Attributes
+    ----------
+    upward
+        Whether the jumps are upward ones.
+    height, excess
+        The greatest jump: its distance from its own system's median, and the part that counts.
+    either_way
+        The greatest departure, up or down, of a system that is mostly one value.
+    departures
+        How many departures such systems have shown.
+    """
+
+    upward: bool
+    height: Array
+    excess: Array
+    either_way: Array
+    departures: Array
+
+    @classmethod
+    def among(cls, tally: Tally, systems: Array, heard: Array, upward: bool) -> Witnesses:
+        """Gather the jumps of these systems, in the directions (systems, directions) heard."""
+        spread, rise, drop = tally.spread[systems], tally.rise[systems], tally.drop[systems]
+        height = rise if upward else drop
+        excess = _beyond(JUMP_SPREADS * spread, height)
+
+        def greatest(values: Array, where: Array) -> Array:
+            return values.max(axis=0, where=heard & where, initial=0.0)[:, None]
+
+        return cls(
+            upward,
+            greatest(height, excess > 0),
+            greatest(excess, excess > 0),
+            greatest(np.maximum(rise, drop), spread == 0),
+            tally.departures[systems].sum(axis=0, where=heard)[:, None],
+        )
+
+    def jump(self, tally: Tally, systems: Array) -> Array:
+        """Return the jump that each system may be hiding, (directions, systems).
+
+        It counts only as far as it lies beyond the reach of both bulks, the witness's and the
+        system's own. A system that has never varied allows for a departure either way.
+        """
+        notable = tally.notable[systems].any()
+        if not (notable or self.excess.any()):
+            return NOTHING
+        reach = JUMP_SPREADS * tally.spread.take(systems, axis=0).T
+        jump = np.minimum(_beyond(reach, self.height), self.excess)
+        if notable:
+            own = _beyond(reach, (tally.rise if self.upward else tally.drop)[systems].T)
+            still = (reach == 0) & (tally.departures.take(systems, axis=0).T == 0)
+            jump = np.maximum(np.maximum(jump, own), still * self.either_way)
+        return jump
+
+    def unproven(self, tally: Tally, systems: Array) -> Array:
+        """Which systems are mostly one value, with too few departures to size the next by."""
+        seen = np.maximum(tally.departures.take(systems, axis=0).T, self.departures)
+        return (tally.spread.take(systems, axis=0).T == 0) & (seen < ENOUGH_DEPARTURES)
+
+    def outgrow(self, earlier: Witnesses) -> Array:
+        """Return the directions in which more has been shown than before."""
+        pairs = (
+            (self.height, earlier.height),
+            (self.excess, earlier.excess),
+            (self.either_way, earlier.either_way),
+        )
+        return np.any([now[:, 0] > _WORTH_A_REVIEW * then[:, 0] for now, then in pairs], axis=0)
+
+    def concern(self, tally: Tally) -> Array:
+        """Which systems this testimony bears on, (systems, directions)."""
+        return JUMP_SPREADS * tally.spread < np.maximum(self.height, self.either_way).T
+
+
+def _beyond(reach: Array, height: Array) -> Array:
+    """Return the part of a jump that counts: none within a bulk's reach, and nearly all far out."""
+    return height * (1 - (np.minimum(reach, height) / (height + _TINY)) ** 2)
+
+
+def whole_range(tally: Tally, sampled: Array) -> Array:
+    """Return the range of values over all systems, (directions, 1), if they have varied enough.
+
+    It is a poor guess at a jump, since a hopeless design may set it, but better than none.
+    """
+    spread, middle = tally.spread[sampled], tally.origin[sampled] + tally.median[sampled]
+    reach = 2 * spread  # holds most of a bulk whose extremes were not worth recording
+    top = (middle + np.maximum(tally.rise[sampled], reach)).max(axis=0)
+    bottom = (middle - np.maximum(tally.drop[sampled], reach)).min(axis=0)
+    varied = spread.any(axis=0) | (tally.departures.sum(axis=0) >= ENOUGH_DEPARTURES)
+    return np.where(varied, top - bottom, np.inf)[:, None]

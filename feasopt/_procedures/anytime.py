@@ -1,0 +1,79 @@
+"""Our default procedure: anytime-valid tests on any convex region."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from feasopt._procedures import schedule
+from feasopt._procedures.batur_kim import SCOPES
+from feasopt._procedures.judge import HOW_EXACT, Judge, claim
+from feasopt._procedures.protocol import Run, Steps
+from feasopt._regions import checks
+from feasopt._regions.region import Tolerance
+
+
+@dataclass(frozen=True)
+class Anytime:
+    """Sample until a test that is valid at every sample size settles each system.
+
+    It takes any convex region and needs no variances. See the manual's page on it for the
+    proof, and for which parts are exact and which are guards.
+
+    Parameters
+    ----------
+    tolerance
+        How far past a limit a verdict may be wrong, in each constraint's own units. Give a mapping
+        such as ``{"wait": 0.2, "loss": 0.001}``; one number or a sequence will also do. With none,
+        a mean on the boundary ends undecided.
+    n0
+        The first stage. The guards against skewed outputs rely on about 20.
+    scope
+        ``"all"`` holds the confidence for all verdicts together, ``"each"`` for each.
+    bounds
+        ``(low, high)`` that outputs never leave: one pair, a pair or None for each output, or a
+        mapping by name. Constraints on such outputs get tests that hold for any distribution.
+    step
+        A system's replications grow by at least this share between looks. ``1.0`` doubles them,
+        which takes few rounds when each round is a batch job.
+    constant
+        The outputs that are deterministic, by name; True for all. One that varies within no system
+        but differs between systems, such as a design's cost, is found without this.
+    """
+
+    tolerance: Tolerance = 0
+    n0: int = 20
+    scope: str = "all"
+    bounds: Any = None
+    step: float = 0.0
+    constant: Any = None
+
+    def __post_init__(self) -> None:
+        checks.whole("n0", self.n0, 2)
+        checks.choice("scope", self.scope, SCOPES)
+        checks.within("step", self.step, 0, schedule.LONGEST_STEP)
+
+    def steps(self, run: Run) -> Steps:
+        judge = Judge(run, self, first_look=int(self.n0))
+        wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
+        sampled = run.systems
+        yield run.first_stage(int(self.n0))
+        while True:
+            for systems, progress in judge.look(sampled):
+                wait[systems] = schedule.until_next_look(progress, self.step)
+                if run.budget is not None:
+                    need[systems] = np.maximum(schedule.likely_need(progress), wait[systems])
+            if not len(live := run.live):
+                return
+            sampled = schedule.affordable(live, need[live], run.remaining)
+            yield sampled, wait[sampled]
+
+    def guarantee(self, run: Run) -> str:
+        return f"{claim(run, self)}: {HOW_EXACT}"
+
+    def __repr__(self) -> str:
+        rare = [name for name in ("step", "constant") if getattr(self, name)]
+        names = ["tolerance", "n0", "scope", "bounds", *rare]
+        return f"Anytime({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"

@@ -1,1 +1,0 @@
-"""Our default procedure: anytime-valid tests on any convex region."""

@@ -1,0 +1,117 @@
+"""From evidence to verdicts: the rule that ``Anytime`` and ``assess`` share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from feasopt._evidence import cautions
+from feasopt._evidence.cautions import Caution
+from feasopt._evidence.inside import Inside
+from feasopt._evidence.mixture import COUNTS
+from feasopt._evidence.outside import Outside
+from feasopt._evidence.record import Record, Sample
+from feasopt._evidence.student import Student
+from feasopt._procedures import undecided
+from feasopt._procedures.protocol import Run, percent
+from feasopt._procedures.schedule import Progress
+from feasopt._procedures.tolerances import checked_tolerances
+from feasopt._regions.region import Tolerance, body_of
+from feasopt_solvers.program import Array
+
+# What every guarantee that rests on the evidence layer ends with.
+HOW_EXACT = (
+    "exactly so for normal outputs or declared bounds, and otherwise approximately: events too "
+    "rare for any system to have shown are not covered."
+)
+
+
+class Settings(Protocol):
+    @property
+    def tolerance(self) -> Tolerance: ...
+    @property
+    def scope(self) -> str: ...
+    @property
+    def bounds(self) -> Any: ...
+    @property
+    def constant(self) -> Any: ...
+
+
+class Judge:
+    """Feasible once every constraint has passed, each at some look; infeasible once shown outside.
+
+    A system cannot be wrong both ways, so each verdict gets all of its level β. ``first_look`` is
+    the number of replications at the first look, or None if that is the only one.
+    """
+
+    def __init__(self, run: Run, settings: Settings, first_look: int | None) -> None:
+        self.run, body = run, body_of(run.region)
+        # The union bound over systems needs no independence.
+        beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
+        self.epsilon = checked_tolerances(run, settings.tolerance)
+        self.record = Record(run, body, settings.bounds, settings.constant)
+        test = Student(beta, sequential=first_look is not None)
+        self.inside = Inside(self.record, self.epsilon, test, run.solver)
+        self.outside = Outside(self.record, self.epsilon, beta, run.solver, first_look)
+        self._vacuous = ~body.uses.any(axis=1)
+        self.passed = np.tile(self._vacuous, (len(run.n), 1))
+        run.explain(self._cautions)
+
+    def look(self, sampled: Array) -> Iterator[tuple[Array, Progress]]:
+        """Give the verdicts that are due, and yield the systems in groups with their progress.
+
+        If a larger jump has come to light, the systems that it bears on are judged afresh.
+        """
+        if (doubted := self.record.hear(self.epsilon, -self.epsilon)) is not None:
+            self.passed &= ~doubted | self._vacuous
+            self.run.withdraw(reopened := np.flatnonzero(doubted.any(axis=1)))
+            sampled = np.concatenate([sampled, reopened[~np.isin(reopened, sampled)]])
+        for systems in self.record.groups(sampled):
+            sample = self.record.sample(systems)
+            inside, outside = self._progress(sample)
+            self.passed[systems] = (inside >= 1).T
+            shares = np.array([inside.min(axis=0), outside])
+            feasible, infeasible = shares >= 1
+            # Both can hold within the tolerance, where either is right: the mean's side settles it.
+            feasible &= ~infeasible | (sample.along.mean <= 0).all(axis=0)
+            self.run.decide(systems[feasible | infeasible], feasible[feasible | infeasible])
+            n = sample.along.n
+            yield systems, Progress(n, shares, self.inside.test.boundary(n))
+
+    def more(self, systems: Array) -> Array:
+        """Return how many further replications like those so far would bring each a verdict."""
+        more = np.zeros(len(self.run.n), dtype=np.int64)
+        for group in self.record.groups(systems):
+            sample, n = self.record.sample(group), self.run.n[group]
+            low = np.searchsorted(COUNTS, n, side="right")
+            high = np.full(len(n), np.searchsorted(COUNTS, n.max() + undecided.MOST_MORE))
+            while (low < high).any():
+                middle = np.minimum((low + high) // 2, high)
+                inside, outside = self._progress(sample.at(COUNTS[middle]))
+                enough = (inside.min(axis=0) >= 1) | (outside >= 1)
+                low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
+            more[group] = np.minimum(COUNTS[high] - n, undecided.MOST_MORE)
+        return more[systems]
+
+    def _progress(self, sample: Sample) -> tuple[Array, Array]:
+        inside = self.inside.progress(sample, self.passed.take(sample.systems, axis=0).T)
+        return inside, self.outside.progress(sample, inside >= 1)
+
+    def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
+        run = self.run
+        decided = np.flatnonzero(run.decided)
+        # "Feasible" relies on every constraint, and "infeasible" on those that the mean breaks.
+        g = self.record.body.values(run.mean(decided))
+        feasible = self.passed[decided].all(axis=1, keepdims=True)
+        relied_on = feasible | (g > -self.epsilon) & ~self.passed[decided]
+        yield from cautions.of_the_data(self.record, decided, relied_on, outputs)
+        if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1))):
+            yield from undecided.advice(self, open_, outputs)
+
+
+def claim(run: Run, settings: Settings) -> str:
+    whom = "no verdict is" if settings.scope == "all" else "a given system's verdict is not"
+    by = " by the tolerance or more" if run.region._tolerances(settings.tolerance).any() else ""
+    return f"With probability at least {percent(run.confidence)}, {whom} wrong{by}"

@@ -1,0 +1,36 @@
+"""A procedure's tolerances, checked against the limits that they loosen."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from feasopt._evidence.cautions import general_note
+from feasopt._procedures.protocol import Run
+from feasopt._regions.region import Tolerance, body_of
+from feasopt_solvers.errors import FeasoptWarning
+from feasopt_solvers.program import Array
+
+
+def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
+    """Return one for each constraint, with a warning if any is larger than its limit.
+
+    One number serves all constraints, which is a trap when their units differ. A limit of zero has
+    no size to compare with.
+    """
+    body = body_of(run.region)
+    epsilon = run.region._tolerances(tolerance) * body.uses.any(axis=1)
+    limits = np.zeros(len(epsilon))
+    limits[body.linear] = np.abs(body.rows.b)
+    for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
+        alone = run.region.names and body.uses[j].sum() == 1
+        key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None
+        message = (
+            f"The tolerance {epsilon[j]:g} dwarfs the limit in {body.labels[j]}: a mean that is "
+            f"{epsilon[j]:g} past it may be called feasible. Give each constraint its own, as in "
+            f"tolerance={{{key or body.labels[j]!r}: {limits[j] / 10:.2g}}}."
+        )
+        warnings.warn(message, FeasoptWarning, stacklevel=2)
+        run.explain(general_note(message))
+    return epsilon

@@ -62,6 +62,7 @@ def _run(arguments: Namespace) -> None:
             region,
             method,
             store=arguments.store,
+            check_store=arguments.check_store,
             report=arguments.report,
             **_settings(arguments),
         )
@@ -69,7 +70,16 @@ def _run(arguments: Namespace) -> None:
 
 
 def _assess(arguments: Namespace) -> None:
-    reading = ("decimal", "delimiter", "encoding", "sheet", "header", "sequential", "solver")
+    reading: tuple[str, ...] = (
+        "decimal",
+        "delimiter",
+        "encoding",
+        "sheet",
+        "header",
+        "sequential",
+        "solver",
+    )
+    reading += ("run", "per_run", "metric", "value", "batches", "warmup")
     result = assess(
         arguments.file,
         _region(arguments, None),

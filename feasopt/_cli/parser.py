@@ -6,6 +6,7 @@ import argparse
 from typing import Any
 
 from feasopt._cli.methods import METHODS, OPTIONS
+from feasopt._recorded.replications import PER_RUN
 from feasopt._version import __version__
 
 _RUN = """\
@@ -47,6 +48,12 @@ def build() -> argparse.ArgumentParser:
     _question(run)
     _simulation(run, "the procedure (default: anytime)", "store")
     run.add_argument("--store", metavar="FILE", help="keep every replication here, and resume")
+    run.add_argument(
+        "--check-store",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="run one stored replication of each system again, to see that the model is the same",
+    )
     _reporting(run)
     _output(run)
 
@@ -59,7 +66,7 @@ def build() -> argparse.ArgumentParser:
     _output(compare)
 
     assess = command("assess", "Classify systems from a file of replications.", _ASSESS)
-    assess.add_argument("file", help="a CSV, TSV or xlsx file with a row for each replication")
+    assess.add_argument("file", help="a CSV, TSV or xlsx file of replications, or a store")
     assess.add_argument(
         "--by", action="append", metavar="COLUMN", help="a column that names the system; may repeat"
     )
@@ -69,6 +76,17 @@ def build() -> argparse.ArgumentParser:
     )
     for name in ("scope", "bounds", "constant"):
         assess.add_argument(f"--{name}", help=OPTIONS[name].partition(": ")[2])
+    rows = assess.add_argument_group("if a row is not a replication").add_argument
+    rows("--run", metavar="COLUMN", help="the column that numbers the replications")
+    rows(
+        "--per-run",
+        metavar="HOW",
+        help=f"how a replication's rows become one: {', '.join(PER_RUN)}",
+    )
+    rows("--metric", metavar="COLUMN", help="in a long table, the column of the metrics' names")
+    rows("--value", metavar="COLUMN", help="in a long table, the column of their values")
+    rows("--batches", type=_count, metavar="N", help="cut one long run into this many batch means")
+    rows("--warmup", type=_count, default=0, metavar="N", help="drop each run's first N rows")
     reading = assess.add_argument_group("to settle an ambiguous file")
     reading.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     reading.add_argument("--delimiter", metavar="MARK", help="such as ; or tab")

@@ -67,6 +67,13 @@ def of_the_data(
     by_t_test = relied_on & body.uses.dot(~known) & ~guessed
     names = subjects(body, outputs)
 
+    if (ranges.constant & ~ranges.promised).all():
+        yield Caution(
+            systems[:0],
+            [],
+            "No output varies within any system, so all were taken as deterministic. If every "
+            "replication had the same seed, they are one replication, and prove nothing.",
+        )
     yield from caution(
         systems,
         by_t_test & (n < FEWEST_GUARDED)[:, None],

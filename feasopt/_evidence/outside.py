@@ -43,22 +43,30 @@ class Outside:
     def __init__(
         self, record: Record, epsilon: Array, beta: float, solver: Solver, first_look: int | None
     ) -> None:
-        body, sequential = record.body, first_look is not None
-        self.record, self.epsilon, self.solver = record, epsilon, solver
-        self.narrow, d = narrowed(body, epsilon), dimension(body)
-        rows, used = int(body.rows.uses.any(axis=1).sum()), body.uses.any(axis=0)
-        # In a polyhedron the rows' own tests are enough, so exact ones are left to stand alone.
-        together = bool(body.curved) or (d > 1 and not record.ranges.declared[used].any())
-        share = beta / 2 if together and rows else beta
-        self.row_test = Student(share / max(rows, 1), sequential)
-
-        self.early = None
+        self.record, self.epsilon, self.beta, self.solver = record, epsilon, beta, solver
+        self.narrow, self.sequential = narrowed(record.body, epsilon), first_look is not None
+        self.early, self._tests_by_constants = None, dict[bytes, tuple[Student, Hotelling | None]]()
+        body, d = record.body, dimension(record.body)
         if body.curved and d > 1 and (first_look or 0) < d + _HOTELLING_NEEDS and not self._bounded:
             # With one look, n says which of the two tests to use; with many, they share the level.
-            level = share * _EARLY_SHARE if sequential else share
-            self.early = FirstTangent(record.statistics, self.narrow, level, sequential)
-            share -= level * sequential
-        self.joint_test = Hotelling(share, d, sequential) if together else None
+            level = beta / (2 if body.rows.labels else 1) * (_EARLY_SHARE if self.sequential else 1)
+            self.early = FirstTangent(record.statistics, self.narrow, level, self.sequential)
+
+    def tests(self) -> tuple[Student, Hotelling | None]:
+        """Return the test of each row, and of all together. A constant cannot err, so is free."""
+        body, ranges = self.record.body, self.record.ranges
+        if (key := ranges.constant.tobytes()) not in self._tests_by_constants:
+            noisy = body.uses.any(axis=0) & ~ranges.constant
+            rows, d = int((body.rows.uses @ noisy).sum()), min(dimension(body), int(noisy.sum()))
+            # In a polyhedron the rows' own tests are enough, so exact ones are left to stand alone.
+            together = bool(body.curved) or (min(d, rows) > 1 and not ranges.declared[noisy].any())
+            share = self.beta / 2 if together and body.rows.labels else self.beta
+            joint = share * (1 - _EARLY_SHARE) if self.early and self.sequential else share
+            self._tests_by_constants[key] = (
+                Student(share / max(rows, 1), self.sequential),
+                Hotelling(joint, max(d, 1), self.sequential) if together else None,
+            )
+        return self._tests_by_constants[key]
 
     def progress(self, sample: Sample, passed: Array) -> Array:
         """Return each system's best distance over its margin: at one, it is shown outside.
@@ -66,14 +74,15 @@ class Outside:
         The linear constraints that have ``passed`` are not tested alone.
         """
         body, along = self.record.body, sample.along
+        row_test, joint_test = self.tests()
         excess = along.mean + self.epsilon[:, None]
-        each = shapes.ratio(excess, guards.margin(along.mirrored(), self.row_test), tie=0.0)
+        each = shapes.ratio(excess, guards.margin(along.mirrored(), row_test), tie=0.0)
         np.putmask(each, passed | ~body.linear[:, None], -np.inf)
         progress = each.max(axis=0)
-        if self.joint_test is None:
+        if joint_test is None:
             return progress
         if body.curved and self._bounded:
-            box = shapes.rectangle(self.record, sample, self.joint_test.beta)
+            box = shapes.rectangle(self.record, sample, joint_test.beta)
             return np.maximum(progress, _convex.touching(self.narrow, box, self.solver).lower)
 
         violated = excess > 0
@@ -82,7 +91,7 @@ class Outside:
         else:
             hopeful = (violated.sum(axis=0) > 1) & ~along.binary.any(axis=0)
         if len(index := np.flatnonzero(hopeful & (progress < 1))):
-            joint = self._together(sample.take(index), excess[:, index], self.joint_test)
+            joint = self._together(sample.take(index), excess[:, index], joint_test)
             progress[index] = np.maximum(progress[index], joint)
         return progress
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 import time
+import uuid
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,11 +22,14 @@ from feasopt._regions.region import Region, Tolerance
 from feasopt._running.classify import Interrupted, classify
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
+from feasopt._running.signals import tidy_termination
 from feasopt._simulation import streams
 from feasopt._simulation.systems import Normal, Systems, unpack
 from feasopt._simulation.tasks import unpacked
+from feasopt._simulation.turnstile import ONE_AT_A_TIME, turnstile_of
 from feasopt._simulation.workers import Task, workers_for
 from feasopt.oracles._solver import SolverLike
+from feasopt_solvers import registry
 from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -139,6 +144,8 @@ def compare(
     for label in budgets.keys() - labelled.keys():
         raise InputError(unknown("method in budget", label, labelled))
     common = {"confidence": confidence, "max_per_system": max_per_system, "solver": solver}
+    if isinstance(solver, str) and solver in set(registry.backends()) - set(registry.BUILT_IN):
+        common["solver"] = registry.get(solver)  # A worker knows nothing of what was registered.
     calls = [common | {"method": labelled[key], "budget": budgets.get(key)} for key in labelled]
     for call in calls:
         Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
@@ -156,7 +163,8 @@ def compare(
     seeds = (
         np.random.SeedSequence(seed).generate_state(count, np.uint64) >> np.uint64(11)
     ).tolist()
-    outcomes = _run_all((systems, region, calls), seeds, workers, executor, progress)
+    with tidy_termination():
+        outcomes = _run_all((systems, region, calls), seeds, workers, executor, progress)
     majority = np.mean([run[0] for runs in outcomes for run in runs], axis=0) >= 0.5
     rows = []
     for j, label in enumerate(labelled):
@@ -187,8 +195,20 @@ def _own(method: Method) -> Tolerance:
     return 0.0 if isinstance(method, RFDP) else getattr(method, "tolerance", 0.0)
 
 
+def _in_a_worker(packed: Any, seed: int, token: str) -> tuple[list[_Run], list[str]]:
+    """Return a macro-replication, and warnings that would otherwise stay in the worker."""
+    experiment = unpacked(packed)
+    functions = [] if isinstance(experiment[0], Normal) else list(experiment[0].values())
+    call = partial(_macroreplication, experiment, seed)
+    if threading.current_thread() is threading.main_thread():
+        with warnings.catch_warnings(record=True, action="always", category=FeasoptWarning) as got:
+            return call(), [str(w.message) for w in got if w.category is FeasoptWarning]
+    runs, shared = turnstile_of(token).through(call, functions if packed is experiment else [])
+    return runs, [f"A system {shared}, {ONE_AT_A_TIME}"] * bool(shared)
+
+
 def _macroreplication(experiment: Any, seed: int) -> list[_Run]:
-    (systems, region, calls), runs = unpacked(experiment), []
+    (systems, region, calls), runs = experiment, []
     for call in calls:
         started = time.perf_counter()
         result = classify(systems, region, **call, rng=seed, progress=False)
@@ -202,19 +222,23 @@ def _run_all(
     experiment: Any, seeds: list[int], workers: int, executor: Any, progress: bool | None
 ) -> list[list[_Run]]:
     pool, done = workers_for(workers, executor), dict[int, list[_Run]]()
+    token, said = uuid.uuid4().hex, set[str]()
     bar = Progress(progress, len(seeds), "macro-replications")
     try:
         if pool is None:
-            finished: Any = ((seed, _macroreplication(experiment, seed)) for seed in seeds)
+            finished: Any = ((s, (_macroreplication(experiment, s), [])) for s in seeds)
         else:
             packed, lost = (
                 pool.pack(experiment, "The systems or methods"),
                 "The run with seed {} was lost.",
             )
-            tasks = (Task(_macroreplication, (packed, s), partial(lost.format, s)) for s in seeds)
+            tasks = (Task(_in_a_worker, (packed, s, token), partial(lost.format, s)) for s in seeds)
             running = pool.run(lambda _: next(tasks, None))
             finished = ((task.arguments[1], runs) for task, runs in running)
-        for seed, runs in finished:
+        for seed, (runs, messages) in finished:
+            for message in set(messages) - said:
+                warnings.warn(message, FeasoptWarning, stacklevel=3)
+                said.add(message)
             done[seed] = runs
             bar.count = len(done)
     except Interrupted:

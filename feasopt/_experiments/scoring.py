@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._regions import checks
+from feasopt._regions.containers import familiar
 from feasopt._regions.region import Region, Tolerance
 from feasopt._simulation.systems import Normal
 from feasopt_solvers.errors import InputError
@@ -37,6 +38,7 @@ class Truth:
 
 def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
     """Read the user's ``truth``, or else take it from systems that know their means."""
+    truth = familiar(truth)
     if truth is None and isinstance(systems, Normal):
         truth = systems.means[:, systems._columns(region)]
     elif truth is None:

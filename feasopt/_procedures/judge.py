@@ -57,6 +57,7 @@ class Judge:
         self.outside = Outside(self.record, self.epsilon, beta, run.solver, first_look)
         self._vacuous = ~body.uses.any(axis=1)
         self.passed = np.tile(self._vacuous, (len(run.n), 1))
+        self._more = np.zeros((2, len(run.n)), dtype=np.int64)
         run.explain(self._cautions)
 
     def look(self, sampled: Array) -> Iterator[tuple[Array, Progress]]:
@@ -82,8 +83,8 @@ class Judge:
 
     def more(self, systems: Array) -> Array:
         """Return how many further replications like those so far would bring each a verdict."""
-        more = np.zeros(len(self.run.n), dtype=np.int64)
-        for group in self.record.groups(systems):
+        more, counted_at = self._more
+        for group in self.record.groups(systems[counted_at[systems] != self.run.n.sum()]):
             sample, n = self.record.sample(group), self.run.n[group]
             low = np.searchsorted(COUNTS, n, side="right")
             high = np.full(len(n), np.searchsorted(COUNTS, n.max() + undecided.MOST_MORE))
@@ -93,6 +94,7 @@ class Judge:
                 enough = (inside.min(axis=0) >= 1) | (outside >= 1)
                 low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
             more[group] = np.minimum(COUNTS[high] - n, undecided.MOST_MORE)
+        counted_at[systems] = self.run.n.sum()
         return more[systems]
 
     def _progress(self, sample: Sample) -> tuple[Array, Array]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,20 @@ import numpy as np
 from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.judge import HOW_EXACT, Judge, claim
-from feasopt._recorded.reading import read_replications
+from feasopt._procedures.protocol import Run
+from feasopt._recorded.reading import Recorded, read_replications
+from feasopt._recorded.replications import Shaping
+from feasopt._recorded.serial import serial_correlation
+from feasopt._recorded.stored import is_store, read_store
 from feasopt._regions.region import Region, Tolerance, body_of
 from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
+from feasopt._running.loop import split
 from feasopt._running.study import new_run
 from feasopt._simulation.outputs import reported_names
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
+from feasopt_solvers.errors import DataError
 
 _NO_CAP = 2**61
 # One replication says nothing of the variance; this many more give a first idea of it.
@@ -43,6 +51,12 @@ def assess(
     header: int | None = None,
     constant: Any = None,
     report: Sequence[str] | None = None,
+    run: str | None = None,
+    per_run: str | None = None,
+    metric: str | None = None,
+    value: str | None = None,
+    batches: int | None = None,
+    warmup: int = 0,
 ) -> Result:
     """Classify systems from recorded replications, by ``Anytime``'s rule.
 
@@ -52,7 +66,7 @@ def assess(
     Parameters
     ----------
     data
-        A DataFrame, or the path of a CSV, TSV or xlsx file, with a row for each replication.
+        A pandas, polars or Arrow table, or the path of a CSV, TSV or xlsx file or of a store.
     by
         The column or columns that say which system a row belongs to. None means one system.
     sequential
@@ -62,6 +76,14 @@ def assess(
         As for ``Anytime``.
     report
         Columns to average without limiting them.
+    run, per_run
+        For a table with a row for each step or event: the column that numbers the replications,
+        if its name does not show it; and how each one's rows become one value, by ``"mean"``,
+        ``"sum"``, ``"last"``, ``"max"`` or ``"min"``. ``"rows"`` takes each row as a replication.
+    metric, value
+        The two columns of a long table, if they are not found unaided.
+    batches, warmup
+        For one long run: drop the first ``warmup`` rows, and take this many batch means.
     decimal, delimiter, encoding, sheet, header
         Settle what a file leaves ambiguous.
 
@@ -72,28 +94,50 @@ def assess(
     >>> assess(runs, fo.parse_region("wait <= 6"), by="site").verdicts.tolist()
     ['feasible', 'undecided']
     """
-    method, dim = (
-        Anytime(tolerance, scope=scope, bounds=bounds, constant=constant),
-        body_of(region).dim,
-    )
-    report = reported_names(report, region)
-    recorded = read_replications(
-        data,
-        outputs=region.names or dim,
-        also=report,
-        by=by,
-        decimal=decimal,
-        delimiter=delimiter,
-        encoding=encoding,
-        sheet=sheet,
-        header=header,
-    )
-    run = new_run(checked_names(recorded.names), region, confidence, None, _NO_CAP, solver)
-    judge = Judge(run, method, first_look=1 if sequential else None)
-    run._absorb(Batch(run.systems, recorded.counts, recorded.rows[:, :dim]))
+    method = Anytime(tolerance, scope=scope, bounds=bounds, constant=constant)
+    dim, report = body_of(region).dim, reported_names(report, region)
+    shaping = Shaping(per_run, batches, warmup)
+    if isinstance(data, str | os.PathLike) and is_store(Path(data)):
+        if shaping != Shaping() or by not in (None, "system", ["system"]):
+            raise DataError(
+                "A store knows its systems and replications. Give it no more than limits."
+            )
+        recorded, sequential = read_store(Path(data), region, report), True
+    else:
+        recorded = read_replications(
+            data,
+            outputs=region.names or dim,
+            aliases=region._aliases,
+            also=report,
+            by=by,
+            run=run,
+            metric=metric,
+            value=value,
+            shaping=shaping,
+            decimal=decimal,
+            delimiter=delimiter,
+            encoding=encoding,
+            sheet=sheet,
+            header=header,
+        )
+    state = new_run(checked_names(recorded.names), region, confidence, None, _NO_CAP, solver)
+    dependent = serial_correlation(recorded.counts, recorded.rows, recorded.outputs, bool(batches))
+    state.explain(lambda *_: dependent)
+    return _judged(state, method, recorded, report, sequential)
+
+
+def _judged(
+    run: Run, method: Anytime, recorded: Recorded, report: Sequence[str], sequential: bool
+) -> Result:
+    judge, dim = Judge(run, method, first_look=1 if sequential else None), run.region.dim
     reported = Moments(len(run.n), len(report)) if report else None
-    if reported is not None:
-        reported.add(Batch(run.systems, recorded.counts, recorded.rows[:, dim:]))
+    starts = np.cumsum(recorded.counts) - recorded.counts
+    for systems, counts in split(run.systems, recorded.counts, dim):
+        ahead = starts[systems] + run.n[systems] - (np.cumsum(counts) - counts)
+        rows = recorded.rows[np.repeat(ahead, counts) + np.arange(counts.sum())]
+        run._absorb(Batch(systems, counts, rows[:, :dim]))
+        if reported is not None:
+            reported.add(Batch(systems, counts, rows[:, dim:]))
     list(judge.look(run.systems))
 
     more = np.where(run.n == 1, _FOR_A_FIRST_IDEA, 0)

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 
 from feasopt._recorded.table import SAMPLE_ROWS, Line, Table, Wanted, find_header, tabulate
 from feasopt_solvers.errors import DataError
@@ -23,14 +24,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# A spreadsheet that opens a file as one column saves each row like this.
+_WHOLE_ROW = re.compile(r'"((?:[^"]|"")*+)"[;,\s]*')
 _NAME_IT = "pass its encoding, such as encoding='cp1250' (--encoding cp1250)"
 
 
-def read_delimited(
-    source: str, raw: bytes, wanted: Wanted, delimiter: str | None, encoding: str | None
-) -> Table:
+def read_delimited(source: str, raw: bytes, wanted: Wanted) -> Table:
     """Read the bytes of a CSV, TSV or similar file."""
-    notes: list[str] = []
+    notes, delimiter, encoding = list[str](), wanted.delimiter, wanted.encoding
     content = _decode(source, raw, encoding, notes).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in content or len(re.findall("[\x01-\x08\x0e-\x1a]", content[:1000])) > 10:
         raise DataError(
@@ -40,8 +41,17 @@ def read_delimited(
     lines = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = delimiter or declared[1], ""
-    if delimiter is None:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, wanted))
+    candidates = (
+        _DELIMITERS if delimiter is None else [_SPELLED.get(delimiter, delimiter)[:1] or ","]
+    )
+    fit, best = max(((_fit(lines, mark, wanted), mark) for mark in candidates), key=itemgetter(0))
+    if not fit[1] and any(map(_WHOLE_ROW.fullmatch, lines[:SAMPLE_ROWS])):
+        inner = [_unwrapped(line) for line in lines]
+        better = max(((_fit(inner, mark, wanted), mark) for mark in candidates), key=itemgetter(0))
+        if better[0][1] and better[0] > fit:
+            lines, best = inner, better[1]
+            notes.append("Each row was quoted as one cell, and was read from inside its quotes.")
+    delimiter = delimiter or best
     delimiter = _SPELLED.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise DataError(f"delimiter (--delimiter) must be one character or 'tab': {delimiter!r}.")
@@ -50,7 +60,13 @@ def read_delimited(
     if spans:
         notes.append(f"Read as one row, since quotes join them: lines {', '.join(spans[:20])}.")
     table.notes[:0] = notes
+    table.plain = not notes and (encoding or _evident_encoding(raw)) in (None, "utf-8", "utf8")
     return table
+
+
+def _unwrapped(line: str) -> str:
+    whole = _WHOLE_ROW.fullmatch(line)
+    return whole[1].replace('""', '"') if whole else line
 
 
 def _decode(source: str, raw: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -88,7 +104,7 @@ def _evident_encoding(raw: bytes) -> str | None:
 def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
     """Rank a delimiter by the names it reveals, then by whether it splits header and rows."""
     sample: list[Line] = []
-    with suppress(DataError):
+    with suppress(DataError, TypeError, ValueError):
         sample.extend(islice(_rows("", lines, delimiter, []), SAMPLE_ROWS + (wanted.line or 0)))
     top = find_header(sample, wanted)
     widths = [len(row) for _, row in sample[top:] if row]

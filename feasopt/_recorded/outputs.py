@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from feasopt._recorded.columns import text
 from feasopt._recorded.numerals import is_ambiguous, is_number, shapes, to_floats, votes
-from feasopt._recorded.table import Table, text
-from feasopt._recorded.workbook import UNSAVED
+from feasopt._regions.containers import HasUnits, refuse_units
 from feasopt_solvers.errors import DataError
 
+if TYPE_CHECKING:
+    from feasopt._recorded.table import Table
+
+# Stands for a formula that was never calculated, which must not pass for a blank cell or a zero.
+UNSAVED = "=formula with no saved value"
 _FLAGS = "pass decimal='.' (--decimal .) or decimal=',' (--decimal ,)"
-RECALCULATE = "the formula has no saved value. Open the workbook in a spreadsheet and save it."
+RECALCULATE = (
+    "the formula has no saved value. Recalculate the workbook in a spreadsheet, and save it."
+)
 
 
-def read_outputs(
-    table: Table, used: Sequence[int], by: Sequence[int], decimal: str | None
-) -> NDArray[np.float64]:
+def read_outputs(table: Table, used: Sequence[int], by: Sequence[int]) -> NDArray[np.float64]:
     """Convert the used columns, or report the first cell that is no finite number."""
     columns = [table.column(j) for j in used]
     counted = [shapes(column) for column in columns]
-    mark = decimal or _infer_mark(table, used, by, counted)
+    mark = table.decimal or _infer_mark(table, used, by, counted)
     values = np.column_stack(
         [to_floats(column, count, mark) for column, count in zip(columns, counted, strict=True)]
     )
@@ -33,6 +39,10 @@ def read_outputs(
         more = f" In all, {len(bad):,} cells cannot be used." if len(bad) > 1 else ""
         raise DataError(f"{table.place(i, used[k])}: {_fault(columns[k][i], mark)}{more}")
     return values
+
+
+def decimal_mark(table: Table, used: Sequence[int], by: Sequence[int]) -> str:
+    return table.decimal or _infer_mark(table, used, by, [shapes(table.column(j)) for j in used])
 
 
 def _infer_mark(
@@ -79,6 +89,10 @@ def _looks_grouped(counted: Counter[str]) -> bool:
 
 
 def _fault(cell: object, mark: str) -> str:
+    try:
+        refuse_units(cell)
+    except HasUnits as error:
+        return f"the value {error}."
     shown = text(cell)
     if shown == UNSAVED:
         return RECALCULATE

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -13,15 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from feasopt._recorded.outputs import RECALCULATE, read_outputs
-from feasopt._recorded.sources import read_file, read_frame
-from feasopt._recorded.summaries import is_counter, skip_comments, skip_summaries, skip_units
-from feasopt._recorded.table import Table, Wanted, fold, text
-from feasopt._recorded.workbook import UNSAVED
+from feasopt._recorded import long, sources
+from feasopt._recorded.clean import Irregular
+from feasopt._recorded.columns import Columns, firsts, fold, groups
+from feasopt._recorded.counters import Counters
+from feasopt._recorded.exports import note_netlogo_parameters
+from feasopt._recorded.outputs import RECALCULATE, UNSAVED
+from feasopt._recorded.replications import Shaping, each_seed_once, replications
+from feasopt._recorded.table import Wanted
+from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError
-
-# Blank names, seeds, and what pandas calls an index that was saved as a column.
-_NOT_AN_OUTPUT = re.compile(r"|seed|#|index|unnamed: \d+")
+from feasopt_solvers.program import Array
 
 
 @dataclass(frozen=True)
@@ -49,79 +51,115 @@ class Recorded:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Roles:
+    """The columns that the user named, and the names to prefer if the outputs have none."""
+
+    by: tuple[str, ...]
+    outputs: tuple[str, ...]
+    m: int
+    aliases: Sequence[str]
+    also: Sequence[str]
+    run: str | None
+    metric: str | None
+    value: str | None
+
+
 def read_replications(
     data: Any,
     *,
     outputs: Sequence[str] | int,
+    aliases: Sequence[str] = (),
     also: Sequence[str] = (),
     by: str | Sequence[str] | None = None,
+    run: str | None = None,
+    metric: str | None = None,
+    value: str | None = None,
+    shaping: Shaping | None = None,
     decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
     header: int | None = None,
+    **form: str | None,
 ) -> Recorded:
-    """Read a table that has one replication in each row.
+    """Read a file or a frame, or raise ``DataError`` if that would take guessing.
 
-    Parameters
-    ----------
-    data
-        The path of a delimited text file or an xlsx workbook, or a pandas DataFrame.
-    outputs
-        The names of the output columns, or their number m. With a number, the table must have
-        exactly m numeric columns apart from ``by`` and a replication counter.
-    by
-        The columns or index levels that name the system. By default there is one system, "all".
-    decimal, delimiter, encoding, sheet
-        Inferred unless given.
-    header
-        The line of the column names, counted from 1, or 0 if there is none.
-
-    Raises
-    ------
-    DataError
-        If the data cannot be read without guessing.
+    ``outputs`` are names, or their number m. With a number, the columns called ``aliases`` are
+    taken if there are such, and otherwise the table must have exactly m numeric columns of its own.
+    The columns ``also`` follow them. The other arguments are those of ``assess``.
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal (--decimal) must be '.' or ',', not {decimal!r}.")
     if header is not None and not (isinstance(header, Integral) and 0 <= header < 2**31):
         raise DataError(f"header (--header) must be a line number, or 0 for none, not {header!r}.")
-    keys = _names(by)
     named = () if isinstance(outputs, int | np.integer) else _names(outputs)
     m = int(outputs) if isinstance(outputs, int | np.integer) else len(named)
-    if m < 1:
-        raise DataError("At least one output is needed.")
-    if isinstance(data, str | os.PathLike):
-        wanted = Wanted(keys + named, m, bool(named), header)
-        table = read_file(Path(data), wanted, delimiter, encoding, sheet)
-        skip_comments(table)
-    else:
-        table = read_frame(data, keys)
+    roles = _Roles(_names(by), named, m, aliases, also, run, metric, value)
+    labels, columns = roles.by + _names(metric), _names(value) or named
+    wanted = Wanted(labels, columns, 1 if metric else m, header, decimal, **form)
+    is_file = isinstance(data, str | os.PathLike)
+    for table in (
+        sources.from_file(Path(data), wanted) if is_file else sources.from_frame(data, wanted)
+    ):
+        with suppress(Irregular):
+            return _read(table, roles, shaping or Shaping())
+    raise AssertionError("The careful reader takes any table.")
 
-    labels = [table.find(key) for key in keys]
-    used = [table.find(name) for name in named]
-    if not table.rows:
+
+def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
+    by = [table.find(key) for key in roles.by]
+    run = None if roles.run is None else table.find(str(roles.run))
+    taken = [*by] if run is None else [*by, run]
+    outputs = roles.outputs or tuple(roles.aliases) * all(map(table.has, roles.aliases))
+    wanted = (*outputs, *roles.also)
+    tall = long.find_long(table, outputs and wanted, taken, roles.metric, roles.value)
+    used = [tall.value] if tall else [table.find(name) for name in wanted]
+    if not len(table):
         raise DataError(f"{table.source} has a header but no replications.")
-    extra = [table.find(name) for name in also]
-    used = (used or _numeric_columns(table, labels + extra, m)) + extra
-    if twice := [j for j in labels + used if (labels + used).count(j) > 1]:
+    if not outputs:
+        used = _numeric_columns(table, taken + used, roles.m) + used
+    taken += used + ([tall.metric] if tall else [])
+    if twice := [j for j in taken if taken.count(j) > 1]:
         raise DataError(
             f"{table.source}: column {table.header[twice[0]]!r} is asked for twice "
-            "among the outputs and by= (--by)."
+            "among the outputs, by= (--by) and run= (--run)."
         )
-    skip_units(table, labels, used)
-    skip_summaries(table, labels, used)
-    if not table.rows:
-        raise DataError(f"{table.source} has only units or summaries, and no replications.")
-    _refuse_ragged(table)
-    names, systems = _systems(table, labels, keys)
-    values = read_outputs(table, used, labels, decimal)
+    table.tidy(by, used)
+
+    # A long table's other metrics may belong to other things, whose labels are of no account.
+    rows = (
+        [tall.rows_of(table, name) for name in wanted]
+        if tall
+        else [np.arange(len(table), dtype=np.int32)]
+    )
+    names, system = _systems(table, by, roles.by, rows)
+    counters = Counters(table, system, taken, run)
+    if tall:
+        _refuse_errors(table, tall.metric)
+        values = np.split(
+            table.numbers(used, by, np.concatenate(rows)), np.cumsum([*map(len, rows)])[:-1]
+        )
+        parts = [replications(counters, *pair, shaping) for pair in zip(rows, values, strict=True)]
+        found = long.side_by_side(counters, wanted, parts)
+    else:
+        if shaping.per_run is None:
+            long.refuse_pooled_metrics(table, used, by, system)
+        found = replications(counters, rows[0], table.numbers(used, by), shaping)
+    if shaping.per_run != "rows" and not shaping.batches:
+        found = each_seed_once(counters, found)
+        counters.check_numbering(found.row)
+    note_netlogo_parameters(table, by, system)
+
+    system = system[found.row]
+    counts = np.bincount(system)
+    if (system[1:] < system[:-1]).any():
+        order = np.argsort(system, kind="stable")
+        for column in found.values.T:  # one at a time, so that no second copy of them all is made
+            column[:] = column[order]
     return Recorded(
-        names=names,
-        counts=np.bincount(systems).astype(np.int64),
-        rows=values[np.argsort(systems, kind="stable")],
-        outputs=named or tuple(table.header[j] for j in used[:m]),
-        notes=tuple(table.notes),
+        names=[names[i] for i in np.flatnonzero(counts)],
+        counts=counts[counts > 0].astype(np.int64),
+        rows=found.values,
+        outputs=outputs or tuple(table.header[j] for j in used[: roles.m]),
+        notes=tuple(dict.fromkeys(table.notes)),
     )
 
 
@@ -131,13 +169,11 @@ def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
     return (str(names),) if isinstance(names, str | int) else tuple(map(str, names))
 
 
-def _numeric_columns(table: Table, labels: Sequence[int], m: int) -> list[int]:
+def _numeric_columns(table: Columns, taken: Sequence[int], m: int) -> list[int]:
     found = [
         j
         for j, name in enumerate(table.header)
-        if j not in labels
-        and not (is_counter(name) or _NOT_AN_OUTPUT.fullmatch(fold(name)))
-        and table.is_numeric(j)
+        if j not in taken and not is_a(name, *COUNTERS, "seed", "index") and table.is_numeric(j)
     ]
     listed = ", ".join(repr(table.header[j]) for j in found[:20]) or "none"
     if len(found) != m:
@@ -149,40 +185,38 @@ def _numeric_columns(table: Table, labels: Sequence[int], m: int) -> list[int]:
     return [table.find(table.header[j]) for j in found]
 
 
-def _refuse_ragged(table: Table) -> None:
-    """Refuse rows whose cells may have shifted. Leaving off a last remark shifts nothing."""
-    if not table.ragged:
-        return
-    width = len(table.header)
-    needed = next((j + 1 for j in range(width)[::-1] if table.header[j] and table.is_numeric(j)), 0)
-    for line in table.lines:
-        if not needed <= (count := table.ragged.get(line, width)) <= width:
-            raise DataError(
-                f"{table.source}, line {line}: the row has {count} cells, but the header has "
-                f"{width}. Complete the row, quote cells that contain {table.delimiter!r}, "
-                "or pass delimiter= (--delimiter) or header= (--header)."
-            )
+def _refuse_errors(table: Columns, j: int, rows: Array | None = None) -> None:
+    """Refuse a label that is a spreadsheet's error; and one that is blank, in these rows."""
+    coded = table.coded(j)
+    for code, cell in enumerate(coded.texts()):
+        if cell == UNSAVED:
+            fault = RECALCULATE
+        elif cell[:1] in "#Ee" and is_a(cell, "error"):
+            fault = f"{cell!r} is a spreadsheet's error, and not a name. Mend its formula."
+        elif not cell and rows is not None and (blank := rows[coded.codes[rows] == code]).size:
+            raise DataError(f"{table.place(blank[0], j)}: the label is blank. Fill it in.")
+        else:
+            continue
+        raise DataError(f"{table.place(int(np.argmax(coded.codes == code)), j)}: {fault}")
 
 
 def _systems(
-    table: Table, labels: Sequence[int], keys: Sequence[str]
-) -> tuple[list[str], NDArray[np.intp]]:
+    table: Columns, by: Sequence[int], keys: Sequence[str], used: list[Array]
+) -> tuple[list[str], Array]:
     """Return the names of the systems, and the system of each row."""
-    if not labels:
-        return ["all"], np.zeros(len(table.rows), np.intp)
-    columns = [list(map(text, table.column(j))) for j in labels]
-    for j, column in zip(labels, columns, strict=True):
-        for cell, fault in (("", "the label is blank. Fill it in."), (UNSAVED, RECALCULATE)):
-            if cell in column:
-                raise DataError(f"{table.place(column.index(cell), j)}: {fault}")
-    seen: dict[tuple[str, ...], int] = {}
-    systems = [seen.setdefault(system, len(seen)) for system in zip(*columns, strict=True)]
+    if not by:
+        return ["all"], np.zeros(len(table), np.int32)
+    for j in by:
+        _refuse_errors(table, j, used[0] if len(used) == 1 else np.concatenate(used))
+    columns = [table.coded(j) for j in by]
+    system = columns[0].codes if len(by) == 1 else groups(*(column.codes for column in columns))
+    labels = ([column.text(row) for column in columns] for row in firsts(system).tolist())
     names = [
-        system[0] if len(keys) == 1 else ", ".join(map("{}={}".format, keys, system))
-        for system in seen
+        label[0] if len(keys) == 1 else ", ".join(map("{}={}".format, keys, label))
+        for label in labels
     ]
     spellings: dict[str, str] = {}
     for name in names:
         if (first := spellings.setdefault(fold(name), name)) != name:
             table.notes.append(f"Took {first!r} and {name!r} as different systems.")
-    return names, np.array(systems, np.intp)
+    return names, system

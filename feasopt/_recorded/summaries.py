@@ -5,24 +5,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
+from feasopt._recorded.columns import fold, text
 from feasopt._recorded.numerals import is_number
-from feasopt._recorded.table import Table, fold, text
+from feasopt._recorded.vocabulary import COUNTERS, is_a
 
-_COUNTER = re.compile(
-    r"\W*(rep|repl|replication|replicate|repetition|run|trial|iter|iteration)"
-    r"[\W_]*(no|nr|num|number|id|idx|index)?\W*"
-)
-_SUMMARY = re.compile(
-    r"((grand|overall|sub) ?)?(total|sum|mean|average|avg)s?[.:]?"
-    r"|(summary|overall|median|min(imum)?|max(imum)?|count|var(iance)?|half[ -]?width"
-    r"|sd|std|st(d|andard)?\.? ?dev(iation)?)[.:]?"
-)
-
-
-def is_counter(name: str) -> bool:
-    """Tell whether a column with this name numbers the replications."""
-    return bool(_COUNTER.fullmatch(fold(name)))
+if TYPE_CHECKING:
+    from feasopt._recorded.table import Table
 
 
 def skip_comments(table: Table) -> None:
@@ -60,7 +50,7 @@ def skip_summaries(table: Table, by: Sequence[int], outputs: Sequence[int]) -> N
     counters = [
         j
         for j, name in enumerate(table.header)
-        if is_counter(name) and j not in (*by, *outputs) and table.is_numeric(j)
+        if is_a(name, *COUNTERS) and j not in (*by, *outputs) and table.is_numeric(j)
     ]
     # Beside a "Replication" column, a "Run" column usually numbers something else.
     counter = min(counters, key=lambda j: "rep" not in fold(table.header[j]), default=None)
@@ -78,7 +68,7 @@ def _closing_rows(table: Table, columns: Sequence[int], counter: int | None) -> 
         # A system may be called "Average", but then it has several rows, or a replication 1.
         if counter is not None and text(row[counter]) == "1":
             break
-        named = [j for j in columns if _SUMMARY.fullmatch(fold(row[j]))]
+        named = [j for j in columns if is_a(row[j], "summary")]
         if not any(table.column(j).count(row[j]) == 1 for j in named):
             break
         found.add(i)
@@ -89,7 +79,7 @@ def _unnumbered_rows(table: Table, by: Sequence[int], counter: int, known: set[i
     """Find the rows that have a blank or a word such as "Mean" for a replication number."""
     cells = table.column(counter)
     odd = {cell: fold(cell) for cell in set(cells) if not str(cell).isdecimal()}
-    found = {i for i, cell in enumerate(cells) if cell in odd and _SUMMARY.fullmatch(odd[cell])}
+    found = {i for i, cell in enumerate(cells) if cell in odd and is_a(odd[cell], "summary")}
     blank = [i for i, cell in enumerate(cells) if odd.get(cell) == "" and i not in known]
     if not blank:
         return found
@@ -98,7 +88,7 @@ def _unnumbered_rows(table: Table, by: Sequence[int], counter: int, known: set[i
     kept = []
     for i in blank:
         system = systems[i]
-        unlabelled = any(not label or _SUMMARY.fullmatch(fold(label)) for label in system)
+        unlabelled = any(not label or is_a(label, "summary") for label in system)
         outnumbered = 2 * blanks[system] <= sizes[system]
         if (outnumbered or unlabelled) and not _in_gap(cells, i):
             found.add(i)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime, time
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from operator import itemgetter
 
+from feasopt._recorded import summaries
+from feasopt._recorded.columns import Coded, Columns, coded_text, fold, text
 from feasopt._recorded.numerals import is_number
-from feasopt_solvers.errors import DataError, unknown
+from feasopt._recorded.outputs import UNSAVED, read_outputs
+from feasopt_solvers.errors import DataError
+from feasopt_solvers.program import Array
 
 MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -25,20 +28,31 @@ Line = tuple[int, Row]
 
 @dataclass(frozen=True)
 class Wanted:
-    """What the caller knows of the header: some names, the number of outputs, perhaps its line."""
+    """What the caller knows of the table: some headings, the number of outputs, and its form.
 
-    names: tuple[str, ...]
+    ``labels`` are the columns to keep as text, and ``line`` is the header's.
+    """
+
+    labels: tuple[str, ...]
+    outputs: tuple[str, ...]
     m: int
-    outputs_named: bool
-    line: int | None
+    line: int | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def places(self, row: Row) -> set[tuple[int, str]]:
+        """Return the wanted names in a row, with their columns."""
+        names = {fold(name) for name in self.labels + self.outputs}
+        return {(j, name) for j, name in enumerate(map(fold, row)) if name in names}
 
     def found_in(self, row: Row) -> int:
-        """Count the wanted names in a row."""
-        return len({fold(cell) for cell in row} & {fold(name) for name in self.names})
+        return len({name for _, name in self.places(row)})
 
 
-@dataclass
-class Table:
+@dataclass(eq=False)
+class Table(Columns):
     """Rows as wide as the header, each with the line that the user sees it on."""
 
     source: str
@@ -47,40 +61,42 @@ class Table:
     lines: list[object]
     unit: str = "line"
     delimiter: str | None = None
+    decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     # Line -> number of cells, for rows that were cut or padded to fit.
     ragged: dict[object, int] = field(default_factory=dict)
+    # Whether this was UTF-8 text whose lines were split just as they stood.
+    plain: bool = False
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def line(self, i: int) -> object:
+        return self.lines[i]
 
     def column(self, j: int) -> list[object]:
         return list(map(itemgetter(j), self.rows))
 
-    def find(self, name: str) -> int:
-        """Locate a column. Letter case and padding count only where they tell two apart."""
-        found = [j for j, cell in enumerate(self.header) if cell and fold(cell) == fold(name)]
-        exact = [j for j in found if self.header[j] == name.strip()]
-        if len(found) == 1 or len(exact) == 1:
-            return (exact or found)[0]
-        if found:
-            columns = " and ".join(str(j + 1) for j in found)
-            raise DataError(f"{self.source}: columns {columns} are each {name!r}. Rename one.")
-        message = f"{self.source}: {unknown('column', name, filter(None, self.header))}"
-        if self.delimiter is not None:
-            message += " If that is not the header, pass header= (--header) with its line,"
-            message += " or delimiter= (--delimiter)."
-        raise DataError(message)
+    def coded(self, j: int) -> Coded:
+        return coded_text(list(map(text, self.column(j))))
 
     def is_numeric(self, j: int) -> bool:
         """Tell whether at least half of the first filled cells of a column are numbers."""
         filled = list(islice((row[j] for row in self.rows if text(row[j])), SAMPLE_ROWS))
-        return 0 < len(filled) <= 2 * sum(map(is_number, filled))
+        return 0 < len(filled) <= 2 * sum(is_number(cell) or cell == UNSAVED for cell in filled)
 
-    def place(self, i: int, j: int) -> str:
-        return f"{self.source}, {self.unit} {self.lines[i]}, column {self.header[j] or j + 1!r}"
+    def tidy(self, by: Sequence[int], outputs: Sequence[int]) -> None:
+        summaries.skip_units(self, by, outputs)
+        summaries.skip_summaries(self, by, outputs)
+        if not self.rows:
+            raise DataError(f"{self.source} has only units or summaries, and no replications.")
+        self._refuse_ragged()
 
-    def listing(self, lines: Sequence[object]) -> str:
-        """Word lines for a note, as in "lines 5, 9"."""
-        more = f" and {len(lines) - 20:,} more" if len(lines) > 20 else ""
-        return f"{self.unit}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:20]))}{more}"
+    def numbers(self, used: Sequence[int], by: Sequence[int], rows: Array | None = None) -> Array:
+        if rows is None:
+            return read_outputs(self, used, by)
+        kept, lines = [self.rows[i] for i in rows], [self.lines[i] for i in rows]
+        return read_outputs(replace(self, rows=kept, lines=lines), used, by)
 
     def skip(self, indices: Iterable[int], what: str) -> None:
         """Remove rows, and tell the user which."""
@@ -90,20 +106,21 @@ class Table:
             self.rows = [row for i, row in enumerate(self.rows) if i not in gone]
             self.lines = [line for i, line in enumerate(self.lines) if i not in gone]
 
-
-def text(cell: object) -> str:
-    """Write a cell as a spreadsheet shows it, without padding."""
-    if isinstance(cell, str):
-        return unicodedata.normalize("NFC", cell.strip())
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
-        return str(int(cell))
-    if isinstance(cell, datetime) and cell.time() == time():
-        return str(cell.date())
-    return "" if cell is None else str(cell)
-
-
-def fold(cell: object) -> str:
-    return " ".join(text(cell).casefold().split())
+    def _refuse_ragged(self) -> None:
+        """Refuse rows whose cells may have shifted. Leaving off a last remark shifts nothing."""
+        if not self.ragged:
+            return
+        width = len(self.header)
+        needed = next(
+            (j + 1 for j in range(width)[::-1] if self.header[j] and self.is_numeric(j)), 0
+        )
+        for line in self.lines:
+            if not needed <= (count := self.ragged.get(line, width)) <= width:
+                raise DataError(
+                    f"{self.source}, line {line}: the row has {count} cells, but the header has "
+                    f"{width}. Complete the row, quote cells that contain {self.delimiter!r}, "
+                    "or pass delimiter= (--delimiter) or header= (--header)."
+                )
 
 
 def filled(row: Row) -> int:
@@ -114,8 +131,13 @@ def find_header(sample: Sequence[Line], wanted: Wanted) -> int | None:
     """Return the index of the likeliest header, or None if numbers come first."""
     if wanted.line is not None:
         return next((i for i, (line, _) in enumerate(sample) if line == wanted.line), None)
-    found = [wanted.found_in(row) for _, row in sample]
-    if wanted.outputs_named and any(found):
+    # In a long table an output's name is a value, which recurs down its column in rows that differ.
+    places = {row: wanted.places(row) for _, row in sample}
+    seen = Counter(place for found in places.values() for place in found)
+    recurs = {place for place, times in seen.items() if times > 1}
+    numeric = {place for row in places if any(map(is_number, row)) for place in places[row]}
+    found = [len({name for _, name in places[row] - (recurs & numeric)}) for _, row in sample]
+    if wanted.outputs and any(found):
         return found.index(max(found))
     # Otherwise it is the fullest row above the numbers. A blank line sets a title apart from it.
     widths = [filled(row) for _, row in sample]
@@ -139,7 +161,8 @@ def tabulate(
     sample = list(islice(lines, SAMPLE_ROWS + (wanted.line or 0)))
     if not any(filled(row) for _, row in sample):
         raise DataError(f"{source} is empty.")
-    table = Table(source, [], [], [], unit, delimiter)
+    _refuse_runs_in_columns(source, sample)
+    table = Table(source, [], [], [], unit, delimiter, wanted.decimal)
     if wanted.line == 0:
         top, width = -1, next(len(row) for _, row in sample if filled(row))
         table.header = [f"column {j + 1}" for j in range(width)]
@@ -157,6 +180,16 @@ def tabulate(
         )
     _fill(table, chain(sample[top + 1 :], lines))
     return table
+
+
+def _refuse_runs_in_columns(source: str, sample: Sequence[Line]) -> None:
+    for _, row in sample:
+        numbers = [cell for cell in row[1:] if text(cell)]
+        if row and fold(row[0]) == "[run number]" and numbers and all(map(is_number, numbers)):
+            raise DataError(
+                f"{source} is BehaviorSpace's spreadsheet form, whose runs are in columns. Export "
+                "the experiment's table form, which has them in rows."
+            )
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,7 +12,9 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
+from feasopt._recorded.columns import fold
 from feasopt._recorded.numerals import is_number
+from feasopt._recorded.outputs import UNSAVED
 from feasopt._recorded.table import (
     MAX_UNPACKED_BYTES,
     SAMPLE_ROWS,
@@ -20,16 +23,15 @@ from feasopt._recorded.table import (
     Wanted,
     check_size,
     find_header,
-    fold,
     tabulate,
 )
 from feasopt_solvers.errors import DataError, unknown
 
-# Stands for a formula that was never calculated, which must not pass for a blank cell.
-UNSAVED = "=formula with no saved value"
+# A program that writes formulas without working them out asks for this, and may save 0 for each.
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
-def read_workbook(source: str, raw: bytes, wanted: Wanted, sheet: str | None) -> Table:
+def read_workbook(source: str, raw: bytes, wanted: Wanted) -> Table:
     """Read one sheet from the bytes of an xlsx file."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
@@ -42,7 +44,7 @@ def read_workbook(source: str, raw: bytes, wanted: Wanted, sheet: str | None) ->
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops; only values matter here.
             warnings.filterwarnings("ignore", module="openpyxl")
-            title, lines, alone = _load(source, raw, wanted, sheet)
+            title, lines, alone = _load(source, raw, wanted, wanted.sheet)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook can raise nearly anything in openpyxl.
@@ -50,7 +52,7 @@ def read_workbook(source: str, raw: bytes, wanted: Wanted, sheet: str | None) ->
             f"{source} is damaged or is not an xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from error
     table = tabulate(f"{source}, sheet {title!r}", lines, wanted, "row")
-    if sheet is None and not alone:
+    if wanted.sheet is None and not alone:
         table.notes.insert(0, f"Read sheet {title!r}; for another, pass sheet= (--sheet).")
     return table
 
@@ -70,14 +72,24 @@ def _load(
             with closing(saved):
                 return [cells for _, cells in _cells(source, saved[page.title])]
 
-        lines: list[Line] = []
-        for line, cells in _cells(source, page):
-            row = (
-                _result(results()[line - 1][j]) if cell.data_type == "f" else _value(cell)
-                for j, cell in enumerate(cells)
-            )
-            lines.append((line, tuple(row)))
+        rows, formulas = list[list[object]](), dict[int, list[int]]()
+        for i, (_, cells) in enumerate(_cells(source, page)):
+            rows.append([_value(cell) for cell in cells])
+            for j in (j for j, cell in enumerate(cells) if cell.data_type == "f"):
+                rows[i][j] = _result(results()[i][j])
+                formulas.setdefault(j, []).append(i)
+        for j, places in formulas.items() if formulas and _asks_to_be_calculated(raw) else ():
+            if all(rows[i][j] in (0, UNSAVED) for i in places):
+                for i in places:
+                    rows[i][j] = UNSAVED
+        lines = list(enumerate(map(tuple, rows), start=1))
         return page.title, lines, len(book.worksheets) == 1
+
+
+def _asks_to_be_calculated(raw: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_NOT_CALCULATED.search(archive.read(name)) for name in books)
 
 
 def _choose(source: str, pages: list[Any], wanted: Wanted, sheet: str | None) -> Any:

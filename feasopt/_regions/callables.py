@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,25 @@ _ATTEMPTS = (
     (1.0, 30, "random"),
     (1.0, 1000, "random"),
 )
+
+
+class Lock:
+    """Guards a modelling language's objects, whose values are set to evaluate them.
+
+    A copy of a region that is sent to a worker gets a lock of its own.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lock, ()
 
 
 @dataclass(frozen=True, eq=False)

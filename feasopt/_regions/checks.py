@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._regions.containers import HasUnits, familiar, refuse_units
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -19,11 +20,15 @@ MAX_OUTPUTS = 1_000
 
 def unmasked(value: Any) -> Array:
     """Return an array in which masked entries are NaN, and not whatever lay under the mask."""
+    refuse_units(value)
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.filled(value.astype(float), np.nan)
-    if isinstance(value, list | tuple) and any(isinstance(v, np.ma.MaskedArray) for v in value):
+    if isinstance(value, list | tuple) and not all(isinstance(v, float | int) for v in value):
         return np.array([unmasked(entry) for entry in value])
-    return np.asarray(value)
+    array = np.asarray(value)
+    for entry in array.flat if array.dtype == object else ():
+        refuse_units(entry)
+    return array
 
 
 def numeric(name: str, value: Any, *, infinite: bool = False) -> Array:
@@ -33,6 +38,8 @@ def numeric(name: str, value: Any, *, infinite: bool = False) -> Array:
         if array.dtype.kind in "UScmM":
             raise TypeError
         array = array.astype(float, copy=False)
+    except HasUnits as error:
+        raise InputError(f"{name} {error}.") from None
     except (TypeError, ValueError):
         raise InputError(
             f"{name} must be a number or a regular array of numbers; got {value!r:.80}."
@@ -74,7 +81,7 @@ def choice(name: str, value: Any, choices: Sequence[str] | Mapping[str, Any]) ->
 
 def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
     """Put a mapping, Series or DataFrame of per-output values in the order of ``names``."""
-    if not hasattr(value, "keys"):
+    if not hasattr(value := familiar(value), "keys"):
         return value
     keys = list(value.keys())
     if not isinstance(value, Mapping) and (names is None or not labels_of(value)):
@@ -89,12 +96,13 @@ def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
 
 def labels_of(value: Any) -> list[str] | None:
     """Return the keys of a mapping or Series, or a DataFrame's columns, if they are text."""
-    keys = list(value.keys()) if hasattr(value, "keys") else []
+    keys = list(value.keys()) if hasattr(value := familiar(value), "keys") else []
     return keys if keys and all(isinstance(key, str) for key in keys) else None
 
 
 def square_by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
     """Put a DataFrame's rows and columns, such as a covariance's, in the order of ``names``."""
+    value = familiar(value)
     if names is None or not hasattr(value, "columns") or not (labels := labels_of(value)):
         return value
     order = by_name(name, {label: j for j, label in enumerate(labels)}, names).astype(int)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from feasopt._regions.callables import General
+from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block, NormBound
 from feasopt._regions.curved import quadratic_block
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array
 
-_LOCK = threading.Lock()
+_LOCK = Lock()
 # So long a step leaves nothing of a gradient's constant part, and dividing by it is exact.
 _FAR = 2.0**200
 

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from feasopt._regions.callables import General
+from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block
 from feasopt._regions.curved import quadratic_block
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array
 
-_LOCK = threading.Lock()
+_LOCK = Lock()
 
 
 def from_pyomo(model: Any, variables: Any, *, names: Sequence[str] | None = None) -> Region:
@@ -72,12 +71,12 @@ def _block(g: Any, x: list[Any], label: str) -> Block:
     from pyomo.core.expr.visitor import identify_variables, replace_expressions
     from pyomo.repn import generate_standard_repn
 
-    place, constants = {id(v): j for j, v in enumerate(x)}, {}
+    place, constants = {id(v): j for j, v in enumerate(x)}, []
     for v in identify_variables(g):
         if id(v) not in place and not v.fixed:
             raise RegionError(f"{label} uses {v.name}, which is not an output. List it, or fix it.")
         if v.fixed:
-            constants[id(v)] = v.value
+            constants.append((v, v.value))
     terms = generate_standard_repn(g, quadratic=True)
     if terms.nonlinear_expr is None:
         Q, q = np.zeros((len(x), len(x))), np.zeros(len(x))
@@ -94,6 +93,8 @@ def _block(g: Any, x: list[Any], label: str) -> Block:
             return float(g())
 
     def write(entries: list[Any]) -> Any:
-        return replace_expressions(g, dict(zip(place, entries, strict=True)) | constants)
+        return replace_expressions(
+            g, {id(v): value for v, value in [*zip(x, entries, strict=True), *constants]}
+        )
 
     return General((label,), value, len(x), np.arange(len(x)), native={"pyomo": write})

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from feasopt._regions import checks
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
+from feasopt._regions.containers import familiar
 from feasopt._regions.interior import checked_body
 from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
@@ -57,7 +58,7 @@ class Region:
 
     def values(self, x: Any) -> Array:
         """Return every constraint's g at a point, or at a stack of points."""
-        stack, single = checks.points("x", x, self.dim, self.names)
+        stack, single = checks.points("x", x, self.dim, self._names_among(checks.labels_of(x)))
         values = self._body.values(stack)
         return values[0] if single else values
 
@@ -88,6 +89,11 @@ class Region:
     def __repr__(self) -> str:
         shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
         return f"<{type(self).__name__}: {'; '.join(shown)}>"
+
+    def _names_among(self, labels: Iterable[str] | None) -> tuple[str, ...] | None:
+        """Return the outputs' names; failing those, their source's, if all are among the labels."""
+        known = self._aliases and set(self._aliases) <= set(labels or ())
+        return self.names or (self._aliases if known else None)
 
     def _tolerances(self, tolerance: Tolerance) -> Array:
         """Return one tolerance for each constraint."""
@@ -163,6 +169,7 @@ class Box(Polyhedron):
     def __init__(
         self, lower: Limits = None, upper: Limits = None, *, names: Sequence[str] | None = None
     ) -> None:
+        lower, upper = familiar(lower), familiar(upper)
         if names is None:
             sides: list[Any] = [side for side in (lower, upper) if hasattr(side, "items")]
             keys = [key for side in sides for key, _ in side.items()]

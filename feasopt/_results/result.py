@@ -47,6 +47,8 @@ class Result:
         What qualifies each system's verdict, naming the output; empty if nothing does.
     n, simulated
         The replications used; and those with any that were drawn ahead.
+    reused
+        How many of those used, in all, came from the store.
     means, stderr
         Sample means and their standard errors, (r, m).
     guarantee, notes
@@ -67,6 +69,7 @@ class Result:
     cautions: Array
     n: Array
     simulated: Array
+    reused: int
     means: Array
     stderr: Array
     guarantee: str
@@ -118,7 +121,7 @@ class Result:
             | {"means": by_output(i, 0), "stderr": by_output(i, 1)}
             for i, name in enumerate(self.names)
         ]
-        kept = ("guarantee", "complete", "confidence", "seed", "versions", "solver_stats")
+        kept = ("guarantee", "complete", "reused", "confidence", "seed", "versions", "solver_stats")
         return {
             "systems": systems,
             "constraints": list(self.region.constraints),

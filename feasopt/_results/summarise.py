@@ -33,6 +33,7 @@ def summarise(
     seed: int | None,
     simulated: Array,
     complete: bool,
+    reused: int = 0,
 ) -> Result:
     n, verdicts, solver = run.n.copy(), run._verdicts, run.solver
     outputs = display_names(outputs, run.region.dim)
@@ -50,6 +51,7 @@ def summarise(
         cautions=cautions,
         n=n,
         simulated=simulated,
+        reused=reused,
         means=means,
         stderr=stderr,
         guarantee=method.guarantee(run),

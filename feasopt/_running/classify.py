@@ -15,10 +15,11 @@ from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
+from feasopt._running.signals import tidy_termination
 from feasopt._running.study import DEFAULT
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
-from feasopt._simulation.workers import workers_for
+from feasopt._simulation.workers import Workers, workers_for
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptError, InputError, unknown
 
@@ -44,6 +45,7 @@ def classify(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     report: Sequence[str] | None = None,
+    check_store: bool = True,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
@@ -69,6 +71,9 @@ def classify(
         Whether to show a bar. By default, on long runs in a terminal or notebook.
     report
         Outputs to average without limiting them. They join the table, the frame and the JSON.
+    check_store
+        Whether to run one stored replication of each system again before reusing any, and to raise
+        ``StoreError`` if a model has changed.
 
     Raises
     ------
@@ -97,21 +102,26 @@ def classify(
         store=store,
         report=report,
     )
-    bar = Progress(progress, budget, "replications")
-    try:
-        with study:
-            study.drive(pool, bar)
-    except FeasoptError as error:
-        error.result = study.result()
-        raise
-    except KeyboardInterrupt:
-        stopped = Interrupted("The partial result is this exception's .result.")
-        stopped.result = study.result()
-        raise stopped from None
-    finally:
-        bar.close()
-        if pool is not None:
-            pool.close()
+    return to_the_end(study, pool, Progress(progress, budget, "replications"), check_store)
+
+
+def to_the_end(study: Driver, pool: Workers | None, bar: Progress, check_store: bool) -> Any:
+    """Drive a study and return its result. An error or Ctrl-C carries the partial one."""
+    with tidy_termination():
+        try:
+            with study:
+                study.drive(pool, bar, check_store)
+        except FeasoptError as error:
+            error.result = study.result()
+            raise
+        except KeyboardInterrupt:
+            stopped = Interrupted("The partial result is this exception's .result.")
+            stopped.result = study.result()
+            raise stopped from None
+        finally:
+            bar.close()
+            if pool is not None:
+                pool.close()
     return study.result()
 
 

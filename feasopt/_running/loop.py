@@ -54,7 +54,7 @@ class Loop:
     def _advance(self) -> None:
         self.part = next(self._parts, None)
         if self.part is None and (request := next(self._steps, None)) is not None:
-            self._parts = _split(*self._capped(*request), max(1, _PART // self.run.region.dim))
+            self._parts = split(*self._capped(*request), self.run.region.dim)
             self.part = next(self._parts, None)
         self.finished = self.part is None
 
@@ -76,7 +76,9 @@ class Loop:
         return (systems, counts) if counts.all() else (systems[counts > 0], counts[counts > 0])
 
 
-def _split(systems: Array, counts: Array, size: int) -> Iterator[tuple[Array, Array]]:
+def split(systems: Array, counts: Array, dim: int) -> Iterator[tuple[Array, Array]]:
+    """Cut a request into parts that stay in the processor's cache."""
+    size = max(1, _PART // dim)
     while len(systems):
         now = np.minimum(counts, size)
         ends, first = np.cumsum(now), 0

@@ -10,6 +10,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from feasopt._simulation.outputs import Record
 from feasopt_solvers.errors import InputError, StoreError
 
@@ -38,8 +40,11 @@ _CAUSES = {
 class Store:
     """An open store. It holds the file's lock until it is closed."""
 
-    def __init__(self, path: str | os.PathLike[str], seed: int, insist: bool) -> None:
-        """Open or create it. A new store takes ``seed``; an old one must have it if ``insist``."""
+    def __init__(self, path: str | os.PathLike[str], seed: int | None, insist: bool) -> None:
+        """Open or create it. A new store takes ``seed``; an old one must have it if ``insist``.
+
+        With no seed, it is opened for reading only.
+        """
         if not isinstance(path, str | os.PathLike) or path in ("", ":memory:"):
             raise InputError(f"store must be a file's path, or None; got {path!r}.")
         self.path, self.closed = Path(path).expanduser(), True
@@ -51,7 +56,8 @@ class Store:
             )
             self.closed = False
             try:
-                self.seed = self._open(seed, insist)
+                settings = self._open(seed, insist)
+                self.seed, self.numpy_version = int(settings["seed"]), settings.get("numpy")
                 query = "SELECT system, MAX(replication) + 1 FROM replications GROUP BY system"
                 self.ends: dict[str, int] = dict(self._db.execute(query))
             except BaseException:
@@ -59,19 +65,28 @@ class Store:
                 self.closed = True
                 raise
 
-    def _open(self, seed: int, insist: bool) -> int:
+    @classmethod
+    def for_reading(cls, path: str | os.PathLike[str]) -> Store:
+        return cls(path, None, insist=False)
+
+    def _open(self, seed: int | None, insist: bool) -> dict[str, str]:
         db = self._db
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
-        db.execute("BEGIN EXCLUSIVE")
+        db.execute("BEGIN" if seed is None else "BEGIN EXCLUSIVE")
         kind, version, size = (
             db.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "schema_version")
         )
         # SQLite takes a file of one byte for an empty database.
-        if (kind, version, size) == (0, 0, 0) and self.path.stat().st_size != 1:
+        if (
+            (kind, version, size) == (0, 0, 0)
+            and self.path.stat().st_size != 1
+            and seed is not None
+        ):
             for statement in _SCHEMA:
                 db.execute(statement)
-            db.execute("INSERT INTO settings VALUES ('seed', ?)", (str(seed),))
+            new = {"seed": str(seed), "numpy": np.__version__}
+            db.executemany("INSERT INTO settings VALUES (?, ?)", new.items())
         elif kind != APPLICATION_ID:
             raise self._error(_CAUSES["SQLITE_NOTADB"])
         elif version > FORMAT:
@@ -79,16 +94,16 @@ class Store:
                 f"has format {version}, newer than the {FORMAT} that this feasopt reads. "
                 "Upgrade feasopt"
             )
-        found = db.execute("SELECT value FROM settings WHERE key = 'seed'").fetchone()
-        if not found or not found[0].isdigit():
+        settings = dict(db.execute("SELECT key, value FROM settings"))
+        if not settings.get("seed", "").isdigit():
             raise self._error(_CAUSES["SQLITE_CORRUPT"])
-        if insist and int(found[0]) != seed:
+        if insist and int(settings["seed"]) != seed:
             raise self._error(
-                f"was made with seed {found[0]}, not {seed}. Pass that seed or none, or use "
-                "another file"
+                f"was made with seed {settings['seed']}, not {seed}. Pass that seed or none, or "
+                "use another file"
             )
         db.execute("COMMIT")
-        return int(found[0])
+        return settings
 
     def read(self, system: str, low: int, high: int) -> list[tuple[int, Record]]:
         """Return the replications in a range that were stored before this run."""
@@ -96,7 +111,7 @@ class Store:
             return []
         query = (
             "SELECT replication, outputs FROM replications"
-            " WHERE system = ? AND replication >= ? AND replication < ?"
+            " WHERE system = ? AND replication >= ? AND replication < ? ORDER BY replication"
         )
         with self._explained():
             rows = self._db.execute(query, (system, low, min(high, self.ends[system]))).fetchall()

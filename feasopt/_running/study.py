@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,8 +17,9 @@ from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.protocol import Method, Run
 from feasopt._regions import checks
+from feasopt._regions.containers import familiar
 from feasopt._regions.region import Region, body_of
-from feasopt._results.names import label
+from feasopt._results.names import is_an_address, label
 from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
 from feasopt._running.inbox import Inbox, consecutive
@@ -26,7 +28,7 @@ from feasopt._running.store import Store
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike, resolve
-from feasopt_solvers.errors import InputError, SimulationError, unknown
+from feasopt_solvers.errors import FeasoptWarning, InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
 
 # The covariances of all systems are held in memory: this many numbers is 8 GB.
@@ -104,10 +106,11 @@ class Study:
         self._loop = Loop(self._run, method, self._lookahead, len(self._selector.report))
         self._inbox = Inbox()
         self._simulated = np.zeros(len(self._names), dtype=np.int64)
-        self._seed = streams.seed_of(rng)
+        self._seed, self._from_store = streams.seed_of(rng), list[tuple[int, Array]]()
         self._store = None if store is None else Store(store, self._seed, insist=rng is not None)
         if self._store is not None:
             self._seed = self._store.seed
+            _warn_of_addresses(self._names)
             try:
                 self._resume()
             except BaseException:
@@ -180,9 +183,10 @@ class Study:
             reported=estimates(self._selector.report, self._loop.reported),
             seed=self._seed,
             simulated=np.maximum(self._simulated, run.n),
+            reused=self._reused(),
             complete=self.done,
         )
-        return replace(result, notes=(*result.notes, *self._selector.notes()))
+        return replace(result, notes=(*result.notes, *self._notes()))
 
     def close(self) -> None:
         """Release the store. Leaving a ``with`` block does so too."""
@@ -194,6 +198,23 @@ class Study:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _reused(self) -> int:
+        return sum(int((numbers < self._run.n[i]).sum()) for i, numbers in self._from_store)
+
+    def _notes(self) -> list[str]:
+        notes = list(self._selector.notes())
+        if self._store is not None and (reused := self._reused()):
+            notes += [f"Reused {reused:,} replications from the store.", *self._notes_on_reuse()]
+            if self._store.numpy_version not in (None, np.__version__):
+                notes.append(
+                    f"The store was made with NumPy {self._store.numpy_version}, whose random "
+                    f"streams may differ from those of {np.__version__}."
+                )
+        return notes
+
+    def _notes_on_reuse(self) -> list[str]:
+        return ["A Study cannot check that the model is still the one that filled its store."]
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -227,6 +248,7 @@ class Study:
         numbers = np.array([j for j, _ in stored])
         rows = np.array([self._select(i, j, record, stored=True) for j, record in stored])
         self._receive_numbered(i, numbers, rows)
+        self._from_store.append((i, numbers))
         return self._inbox.gaps(i, int(self._run.n[i]), int(end))
 
     def _select(self, i: int, j: int, record: outputs.Record, stored: bool = False) -> list[float]:
@@ -283,8 +305,21 @@ class Study:
         self.close()
 
 
+def _warn_of_addresses(names: Sequence[Any]) -> None:
+    if not isinstance(names, range) and (
+        odd := next(filter(is_an_address, map(label, names)), None)
+    ):
+        warnings.warn(
+            f"The name {odd} holds a place in memory, so the store will not know that system in "
+            "another process. Name systems by text, numbers or tuples of those.",
+            FeasoptWarning,
+            stacklevel=4,
+        )
+
+
 def _told(rows: Any, dim: int) -> list[outputs.Record]:
     """Tell one replication from many, and return them as records."""
+    rows = familiar(rows)
     if hasattr(rows, "items") and not hasattr(rows, "iloc"):
         many = all(np.ndim(value) for value in rows.values())
         if many and len({len(value) for value in rows.values()}) > 1:

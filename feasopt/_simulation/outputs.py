@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from feasopt._regions.checks import unmasked
+from feasopt._regions.containers import HasUnits, familiar
 from feasopt._regions.region import Region, display_names
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
@@ -17,7 +18,7 @@ from feasopt_solvers.program import Array
 # One replication as plain data: a list of numbers, or numbers, lists and text by name.
 Record = list[Any] | dict[str, Any]
 # Many at once: an (n, m) array, or arrays of n by name; None for what is no such array.
-Block = Array | dict[str, Array | None]
+Block = Array | dict[str, Any]
 _INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
 
 
@@ -29,15 +30,21 @@ class BadOutput(Exception):
         self.row = row
 
 
+class Unusable(str):
+    """Stands for an output, and says why it is no number. It is no fault unless it is used."""
+
+
 def as_record(value: Any) -> Record:
     """Copy one replication, so that a simulator may reuse its own containers."""
+    value = familiar(value)
     if hasattr(value, "columns") and hasattr(value, "iloc"):
         if len(value) != 1:
             raise BadOutput(f"it returned a table of {len(value)} rows. Return one row")
         value = {key: value[key].iloc[0] for key in value.columns}
     if (named := _named(value)) is not None:
         return {str(key): _plain(entry) for key, entry in named.items()}
-    listed = _plain(value)
+    if isinstance(listed := _plain(value), Unusable):
+        raise BadOutput(f"its output {listed}")
     if listed is None or isinstance(listed, str):
         raise BadOutput(f"it returned {value!r:.60}. Return a number, a list or a dict of numbers")
     return np.ravel(listed).tolist() if not isinstance(listed, float) else [listed]
@@ -45,8 +52,10 @@ def as_record(value: Any) -> Record:
 
 def as_block(value: Any, count: int | None) -> Block:
     """Copy a batched system's replications, checking that there are ``count`` of them."""
+    value = familiar(value)
     if (named := _named(value) if np.ndim(getattr(value, "values", 0)) != 1 else None) is None:
-        rows = _numbers(value)
+        if isinstance(rows := _numbers(value), Unusable):
+            raise BadOutput(f"its output {rows}")
         if rows is None or rows.ndim not in (1, 2) or count not in (None, len(rows)):
             got = repr(value)[:60] if rows is None else f"shape {rows.shape}"
             raise BadOutput(
@@ -54,16 +63,17 @@ def as_block(value: Any, count: int | None) -> Block:
             )
         return rows.reshape(len(rows), 1) if rows.ndim == 1 else rows
     columns = {str(key): _numbers(entry) for key, entry in named.items()}
-    arrays = {key: a for key, a in columns.items() if a is not None and a.ndim}
+    arrays = {key: a for key, a in columns.items() if isinstance(a, np.ndarray) and a.ndim}
+    unusable = {key: a for key, a in columns.items() if isinstance(a, Unusable)}
     count = max(map(len, arrays.values()), default=0) if count is None else count
-    if not (found := {key: a for key, a in arrays.items() if len(a) == count}):
+    if not (found := {key: a for key, a in arrays.items() if len(a) == count} | unusable):
         raise BadOutput(f"none of its outputs is an array of {count} numbers, one a replication")
     return {key: found.get(key) for key in columns}
 
 
 def records_of(block: Block) -> list[Record]:
     if isinstance(block, dict):
-        lists = {key: column.tolist() for key, column in block.items() if column is not None}
+        lists = {key: column.tolist() for key, column in block.items() if np.ndim(column)}
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return block.tolist()
 
@@ -84,10 +94,10 @@ class Selector:
 
     def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
         self.region, self.report = region, report
-        self.names, self.dim, self.aliases = region.names, region.dim, region._aliases
+        self.names, self.dim = region.names, region.dim
 
     def notes(self) -> Iterator[str]:
-        if self.dim > 1 and self.names not in (self.region.names, self.aliases):
+        if self.dim > 1 and self.names not in (self.region.names, self.region._aliases):
             yield (
                 "The region does not name its outputs, so they were taken in the order that the "
                 f"systems give them: {', '.join(self.names or ())}. Pass names=[...] to be sure."
@@ -129,10 +139,12 @@ class Selector:
     def _wanted(self, named: dict[str, Any], lead: int) -> Sequence[str]:
         if self.names is None:
             found = list(_flat_names(named, lead))
+            for key, value in named.items():
+                if isinstance(value, Unusable) and len(found) < self.dim:
+                    raise BadOutput(f"output {key!r} {value}")
             if len(found) > self.dim:
                 found = [name for name in found if name not in self.report]
-            known = self.aliases and set(self.aliases) <= set(found)
-            self.names = self.aliases if known else tuple(self._counted(found, len(found)))
+            self.names = self.region._names_among(found) or tuple(self._counted(found, len(found)))
         return (*self.names, *self.report)
 
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
@@ -147,6 +159,8 @@ class Selector:
             raise BadOutput(
                 unknown("output", name, [*_flat_names(named, lead)] or named).rstrip(".")
             )
+        if isinstance(value, Unusable):
+            raise BadOutput(f"output {name!r} {value}")
         if value is None:
             kind = "an array with a number for each replication" if lead else "a plain number"
             raise BadOutput(f"output {name!r} is not {kind}. Return it as one")
@@ -184,7 +198,7 @@ def _named(value: Any) -> Any:
     return None if fields is None else {name: getattr(value, name) for name in fields}
 
 
-def _numbers(value: Any) -> Array | None:
+def _numbers(value: Any) -> Array | Unusable | None:
     try:
         array = unmasked(value)
         if value is None or array.dtype.kind not in "biufO":
@@ -192,6 +206,8 @@ def _numbers(value: Any) -> Array | None:
         if array.dtype.kind == "O" and any(isinstance(entry, str) for entry in array.flat):
             return None
         return array.astype(float)
+    except HasUnits as error:
+        return Unusable(error)
     except (TypeError, ValueError, OverflowError):
         return None
 
@@ -201,4 +217,4 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float | str):
         return float(value) if isinstance(value, float) else value
     array = _numbers(value)
-    return None if array is None else array.tolist()
+    return array.tolist() if isinstance(array, np.ndarray) else array

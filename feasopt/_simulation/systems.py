@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasopt._regions import checks
+from feasopt._regions.containers import familiar
 from feasopt._regions.frame import frame_around
 from feasopt._regions.region import Region
 from feasopt._results.names import label
@@ -61,6 +62,7 @@ class Normal:
         *,
         names: Sequence[Any] | None = None,
     ) -> None:
+        means = familiar(means)
         self._outputs = checks.labels_of(means) if hasattr(means, "columns") else None
         if (
             names is None
@@ -94,9 +96,9 @@ class Normal:
 
     def _columns(self, region: Region, report: Sequence[str] = ()) -> Any:
         """Return where the region's outputs, and those to report, are among these."""
-        if self._outputs and region.names:
+        if self._outputs and (names := region._names_among(self._outputs)):
             places = {name: j for j, name in enumerate(self._outputs)}
-            return checks.by_name("means", places, (*region.names, *report)).astype(int)
+            return checks.by_name("means", places, (*names, *report)).astype(int)
         if report:
             raise InputError(
                 "report= needs outputs by name. Give Normal a DataFrame, and the region names."

@@ -1,21 +1,28 @@
-"""The work that is sent to a simulator, here or in another process."""
+"""The work that is sent to a simulator, here or in another thread or process."""
 
 from __future__ import annotations
 
+import threading
 import time
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from feasopt._simulation import outputs, streams
+from feasopt._simulation.generators import generators_in, state_of
 from feasopt._simulation.systems import Batched
+from feasopt._simulation.turnstile import turnstile_of
 
 # A worker reports back this often, so that little finished work is ever out of the store's reach.
 _REPORT_SECONDS = 0.04
+# Whether a simulator draws from its rng is watched for this many replications. It costs a little.
+WATCHED = 100
+_COPIES_KEPT = 256
+_this_thread = threading.local()
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,12 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one call gave: a record or a block, or else a problem and the exception behind it."""
+    """What one call gave: a record or a block, or else a problem and the exception behind it.
+
+    From a worker, ``call`` counts the earlier calls of that worker's copy of the system, and
+    ``own_generator`` says that the copy holds a generator which it does not seed from rng.
+    ``shared`` names what made it wait for other threads.
+    """
 
     system: int
     first: int
@@ -40,56 +52,100 @@ class Outcome:
     used_rng: bool = True
     problem: str | None = None
     cause: BaseException | None = None
+    call: int | None = None
+    own_generator: bool = False
+    shared: str | None = None
 
 
 def perform(job: Job, system: Any, seed: int) -> Iterator[Outcome]:
     """Call the simulator, once for each outcome taken."""
-    batched = isinstance(system, Batched)
-    for first in [job.first] if batched else range(job.first, job.end):
-        end = job.end if batched else first + 1
-        rng, started = streams.generator(seed, job.key, first), time.perf_counter()
-        before = rng.bit_generator.state if first < 20 else None
-        try:
-            if batched:
-                data: Any = outputs.as_block(system.f(rng, end - first), end - first)
-            else:
-                data = outputs.as_record(system(rng))
-        except outputs.BadOutput as problem:
-            yield Outcome(job.system, first, end, problem=str(problem))
-        except (Exception, SystemExit) as error:
-            yield Outcome(job.system, first, end, problem=f"it raised {error!r}", cause=error)
-        else:
-            used = before is None or _touched(rng, before)
-            yield Outcome(job.system, first, end, time.perf_counter() - started, data, used)
+    return (_call(job, first, system, seed) for first in _starts(job, system))
 
 
-def _touched(rng: np.random.Generator, before: Any) -> bool:
-    spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
-    return bool(spawned) or rng.bit_generator.state != before
-
-
-def perform_for_a_while(jobs: list[Job], systems: dict[int, Any], seed: int) -> list[Outcome]:
+def perform_for_a_while(
+    jobs: list[Job], systems: dict[int, Any], seed: int, run: str
+) -> list[Outcome]:
     """Do jobs in order, in a worker, until it is time to report or one has failed."""
     done, started = [], time.perf_counter()
     for job in jobs:
-        for outcome in perform(job, unpacked(systems[job.system]), seed):
-            if outcome.cause is not None and isinstance(systems[job.system], bytes):
-                # The user's exception may not survive the journey back, but its text will.
-                text = "".join(traceback.format_exception(outcome.cause))
-                outcome = replace(outcome, cause=RuntimeError(f"In a worker:\n{text}"))
-            done.append(outcome)
-            if outcome.problem or time.perf_counter() - started > _REPORT_SECONDS:
+        packed = systems[job.system]
+        copy = _copies()(packed, run, job.system) if isinstance(packed, bytes) else None
+        system = packed if copy is None else copy.system
+        for first in _starts(job, system):
+            call = partial(_call, job, first, system, seed)
+            if threading.current_thread() is not threading.main_thread():
+                call = partial(_among_threads, call, run, [system] * (copy is None))
+            done.append(call() if copy is None else copy.watch(call))
+            if done[-1].problem or time.perf_counter() - started > _REPORT_SECONDS:
                 return done
     return done
 
 
 def unpacked(packed: Any) -> Any:
     """Return what ``Workers.pack`` was given, by this same program."""
-    return _loads(packed) if isinstance(packed, bytes) else packed
+    return _copies()(packed, "", 0).system if isinstance(packed, bytes) else packed
 
 
-@lru_cache(maxsize=256)
-def _loads(packed: bytes) -> Any:
-    import cloudpickle
+class _Copy:
+    """One thread's copy of a system. Threads that shared one would trample on its state."""
 
-    return cloudpickle.loads(packed)
+    def __init__(self, packed: bytes, *_: object) -> None:
+        import cloudpickle
+
+        self.system, self.calls = cloudpickle.loads(packed), 0
+        self._generators: list[Any] | None = None
+
+    def watch(self, call: Any) -> Outcome:
+        if self._generators is None:
+            self._generators = generators_in(self.system)
+        before, outcome = state_of(self._generators), call()
+        own = False
+        if self._generators and (after := state_of(self._generators)) != before:
+            # One that is seeded from rng ends the same replication in the same state.
+            call()
+            own, self._generators = state_of(self._generators) != after, []
+        elif self.calls >= WATCHED:
+            self._generators = []
+        if outcome.cause is not None:
+            # The user's exception may not survive the journey back, but its text will.
+            text = "".join(traceback.format_exception(outcome.cause))
+            outcome = replace(outcome, cause=RuntimeError(f"In a worker:\n{text}"))
+        self.calls += 1
+        return replace(outcome, call=self.calls - 1, own_generator=own)
+
+
+def _copies() -> Any:
+    if not hasattr(_this_thread, "copies"):
+        _this_thread.copies = lru_cache(_COPIES_KEPT)(_Copy)
+    return _this_thread.copies
+
+
+def _among_threads(call: Any, run: str, systems: list[Any]) -> Outcome:
+    outcome, shared = turnstile_of(run).through(call, systems)
+    return replace(outcome, shared=shared)
+
+
+def _starts(job: Job, system: Any) -> range:
+    return range(job.first, job.first + 1 if isinstance(system, Batched) else job.end)
+
+
+def _call(job: Job, first: int, system: Any, seed: int) -> Outcome:
+    end = job.end if isinstance(system, Batched) else first + 1
+    rng, started = streams.generator(seed, job.key, first), time.perf_counter()
+    before = rng.bit_generator.state if first < WATCHED else None
+    try:
+        if isinstance(system, Batched):
+            data: Any = outputs.as_block(system.f(rng, end - first), end - first)
+        else:
+            data = outputs.as_record(system(rng))
+    except outputs.BadOutput as problem:
+        return Outcome(job.system, first, end, problem=str(problem))
+    except (Exception, SystemExit) as error:
+        return Outcome(job.system, first, end, problem=f"it raised {error!r}", cause=error)
+    used = before is None or _touched(rng, before)
+    return Outcome(job.system, first, end, time.perf_counter() - started, data, used)
+
+
+def _touched(rng: np.random.Generator, before: Any) -> bool:
+    spawned = getattr(rng.bit_generator.seed_seq, "n_children_spawned", 0)
+    return bool(spawned) or rng.bit_generator.state != before

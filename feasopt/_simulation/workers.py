@@ -9,13 +9,17 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent import futures
+from contextlib import suppress
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 from feasopt._regions import checks
 from feasopt_solvers.errors import FeasoptError, InputError, SimulationError
 
 RETRIES = 3
+# Dask gives a task up only after trying it again itself, so its word counts for more.
+_DASK_DEATHS = 2
 MAX_WORKERS = 1_024
 
 
@@ -32,7 +36,11 @@ class Task:
 
 def workers_for(count: int, executor: Any) -> Workers | None:
     """Check the user's choice. None means that the work is done in this process."""
-    count = os.cpu_count() or 1 if count == -1 else checks.whole("workers", count, 1)
+    if count == -1:
+        import loky
+
+        count = loky.cpu_count()  # which heeds the process's affinity and its container's quota
+    count = checks.whole("workers", count, 1)
     if count > MAX_WORKERS:
         raise InputError(f"workers={count} is above the limit of {MAX_WORKERS}. Use an executor.")
     if executor is not None and count > 1:
@@ -94,7 +102,8 @@ class Workers:
                     parts = task.split() if task.split and task.deaths > 1 else [task]
                     for part in parts:
                         part.deaths, part.split = task.deaths, task.split if part is task else None
-                    lost.extend(parts)
+                    # The same suspect goes next, so that one that always kills is known soon.
+                    lost.extendleft(reversed(parts))
                 else:
                     yield task, result
 
@@ -127,7 +136,7 @@ class Workers:
                 f"{task.describe()} The executor gave {error!r}. Check that it is running, and "
                 "that its workers can import feasopt and what the systems use."
             ) from error
-        task.deaths += 1
+        task.deaths += _DASK_DEATHS if killed else 1
         if not (self._own or killed):
             raise SimulationError(
                 f"{task.describe()} A worker died, and your executor cannot go on after that. "
@@ -155,11 +164,14 @@ class Workers:
 
 
 def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """Leave Ctrl-C to the parent, and outlive it neither here nor in a simulator's programs."""
+    from loky.backend.utils import kill_process_tree
 
     def watch() -> None:
         while os.getppid() == parent or os.name == "nt":
             time.sleep(0.2)
+        with suppress(Exception):
+            kill_process_tree(SimpleNamespace(pid=os.getpid()))
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -138,7 +138,7 @@ def test_a_cost_that_differs_between_designs_is_free_and_raises_no_caution(limit
     systems = designs(range(100, 110))
     alone = fo.classify(systems, fo.parse_region("wait <= 5.1"), rng=0)
     both = fo.classify(systems, fo.parse_region(["wait <= 5.1", limit]), rng=0)
-    assert both.feasible == alone.feasible and both.n.sum() <= 1.3 * alone.n.sum()
+    assert both.feasible == alone.feasible and both.n.sum() <= 1.1 * alone.n.sum()
     assert not any(both.cautions) and not both.notes
 
 

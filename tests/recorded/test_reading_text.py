@@ -116,7 +116,7 @@ def test_grouping_and_output_order(read):
     got = read(CLEAN, by=["plan", "rep"], outputs=["COST", "wait"])
     assert got.names[:2] == ["plan=Thé, rep=1", "plan=007, rep=1"]
     assert (got.outputs, got.rows[0].tolist()) == (("COST", "wait"), [1200.25, 2.5])
-    got = read(CLEAN, by=None)
+    got = read(CLEAN.replace("rep", "lot"), by=None)
     assert (got.names, got.rows[:, 0].tolist()) == (["all"], [2.5, 7, 3.5, -1])
 
 

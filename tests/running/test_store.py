@@ -10,6 +10,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -78,10 +79,10 @@ def test_resuming_after_kills_gives_the_unbroken_result(tmp_path, workers):
         process.kill()
         process.communicate()  # This ends only when the orphaned workers have gone too.
         lost = calls(tmp_path) - before[0] - (len(stored(tmp_path / "s.db")) - before[1])
-        assert lost <= 0.25 / pause * workers
+        assert lost <= 0.25 / pause * workers + 2
     kept, before = len(stored(tmp_path / "s.db")), calls(tmp_path)
     assert start(tmp_path, store="s.db", workers=workers).communicate()[0] == expected != ""
-    assert 0 < calls(tmp_path) - before == needed - kept
+    assert 0 < calls(tmp_path) - before == needed - kept + 2  # and one check of each system
 
 
 def test_ctrl_c_loses_nothing_and_a_second_writer_is_refused(tmp_path):
@@ -110,7 +111,9 @@ def test_later_runs_simulate_only_the_rest(tmp_path):
     systems["c"], region = counted(log, 0), fo.parse_region(["y + level[1] <= 2.4", "x <= 0.2"])
     del log[:]
     second = fo.classify(systems, region, fo.BaturKim(0.2), store=path)
-    assert len(log) == (second.n - [*first.n, 0]).clip(0).sum()
+    assert len(log) == (second.n - [*first.n, 0]).clip(0).sum() + 2
+    assert second.reused == np.minimum(second.n, [*first.n, 0]).sum()
+    assert f"Reused {second.reused} replications" in str(second)
     fresh = fo.classify(systems, region, fo.BaturKim(0.2), rng=first.seed)
     pd.testing.assert_frame_equal(second.to_frame(), fresh.to_frame(), check_exact=True)
 

@@ -3,6 +3,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -10,6 +12,7 @@ import pandas as pd
 import pytest
 
 import feasopt as fo
+from feasopt_solvers import registry
 
 REGION = fo.Box(upper=0)
 
@@ -101,3 +104,52 @@ def test_what_cannot_be_sent_is_explained():
     lock = threading.Lock()
     with pytest.raises(fo.InputError, match="cannot be sent to a worker"):
         fo.classify([lambda rng: lock.locked()], REGION, workers=2)
+
+
+def test_systems_that_always_crash_are_reported_within_a_handful_of_deaths(tmp_path):
+    def crash(rng):
+        with open(tmp_path / "deaths", "a") as log:
+            log.write(".")
+        os._exit(1)
+
+    with pytest.raises(fo.SimulationError, match="worker died"):
+        fo.classify([crash] * 77, REGION, workers=2)
+    assert (tmp_path / "deaths").stat().st_size <= 5
+
+
+def test_compare_sends_modelled_regions_and_registered_solvers(monkeypatch):
+    import cvxpy as cp
+    import pyomo.environ as pyo
+
+    x, m = cp.Variable(2), pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1])
+    m.limit = pyo.Constraint(expr=pyo.exp(m.x[0]) + pyo.exp(m.x[1]) <= 3)
+    region = fo.from_cvxpy(x, [cp.sum(cp.exp(x)) <= 3]) & fo.from_pyomo(m, m.x)
+    monkeypatch.setattr(registry, "_registered", {})
+    fo.solvers.register("mine", fo.solvers.get("scipy"))
+    call = (fo.Normal([[-2, -2], [2, 2]]), region, [fo.Anytime()], 2)
+    found, expected = (fo.compare(*call, rng=0, solver="mine", workers=k).runs for k in (2, 1))
+    assert found["replications"].equals(expected["replications"])
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_every_core_means_those_that_this_process_may_use():
+    code = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]);"
+        "from feasopt._simulation.workers import workers_for; print(workers_for(-1, None))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "None\n"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_sigterm_leaves_no_simulator_running(workers):
+    code = f"""
+import subprocess, sys, feasopt as fo
+program = [sys.executable, "-c", "import time; print(flush=True); time.sleep(100)"]
+fo.classify([lambda rng: subprocess.run(program).returncode], fo.Box(0), workers={workers})
+"""
+    process = subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE)
+    process.stdout.readline()
+    process.terminate()
+    process.communicate(timeout=30)  # The pipe closes only when every holder of it has gone.
+    assert process.returncode == -signal.SIGTERM

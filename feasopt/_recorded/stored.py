@@ -1,0 +1,55 @@
+"""A store's replications, as recorded data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from feasopt._recorded.reading import Recorded
+from feasopt._regions.region import Region, display_names
+from feasopt._running.store import Store
+from feasopt._simulation.outputs import BadOutput, Selector
+from feasopt_solvers.errors import DataError
+
+
+def is_store(path: Path) -> bool:
+    try:
+        # Reading the start of a pipe would take it from the next reader.
+        if path.expanduser().is_file():
+            with path.expanduser().open("rb") as file:
+                return file.read(16) == b"SQLite format 3\0"
+    except (OSError, RuntimeError):
+        pass
+    return False
+
+
+def read_store(path: Path, region: Region, report: Sequence[str]) -> Recorded:
+    """Read each system's replications up to a gap, since those that came early may be biased."""
+    selector, rows, counts, skipped = Selector(region, report), [], dict[str, int](), 0
+    with closing(Store.for_reading(path)) as store:
+        for name, end in store.ends.items():
+            stored = store.read(name, 0, end)
+            unbroken = [record for k, (j, record) in enumerate(stored) if j == k]
+            skipped += len(stored) - len(unbroken)
+            for j, record in enumerate(unbroken):
+                try:
+                    rows.append(selector.row(record))
+                except BadOutput as problem:
+                    raise DataError(
+                        f"{path}, system {name!r}, replication {j}: {problem}."
+                    ) from None
+            counts |= {name: len(unbroken)} if unbroken else {}
+    if not rows:
+        raise DataError(f"The store {str(path)!r} has no replications.")
+    notes = [
+        "A store's sample sizes may have depended on its data, so the sequential tests were used.",
+        *[f"Left out {skipped:,} replications that come after a missing one."] * bool(skipped),
+        *selector.notes(),
+    ]
+    outputs = display_names(selector.names, region.dim)
+    return Recorded(
+        list(counts), np.array([*counts.values()]), np.array(rows), outputs, tuple(notes)
+    )

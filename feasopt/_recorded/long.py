@@ -14,6 +14,9 @@ from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError, unknown
 from feasopt_solvers.program import Array
 
+# A column with more names than this names customers or the like, and not metrics.
+_MOST_METRICS = 50
+
 
 @dataclass(frozen=True)
 class Long:
@@ -84,12 +87,12 @@ def refuse_pooled_metrics(
     for j, name in enumerate(table.header):
         if j not in (*by, *used) and is_a(name, "metric") and not table.is_numeric(j):
             coded = table.coded(j)
-            if count(system) < count(groups(system, coded.codes)) <= len(system) / 2:
+            several = count(system) < count(groups(system, coded.codes)) <= len(system) / 2
+            if several and len(coded.values) <= _MOST_METRICS:
                 raise DataError(
                     f"{table.source}: the values are of several metrics ({name!r} has "
                     f"{', '.join(map(repr, coded.texts()[:4]))}). Put a metric's name in the "
-                    "requirement, or add that column to by= (--by). If they are one quantity, "
-                    "pass per_run= (--per-run)."
+                    "requirement, or add that column to by= (--by)."
                 )
 
 

@@ -140,7 +140,7 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
         parts = [replications(counters, *pair, shaping) for pair in zip(rows, values, strict=True)]
         found = long.side_by_side(counters, wanted, parts)
     else:
-        if shaping.per_run is None:
+        if shaping.per_run != "rows":
             long.refuse_pooled_metrics(table, used, by, system)
         found = replications(counters, rows[0], table.numbers(used, by), shaping)
     if shaping.per_run != "rows" and not shaping.batches:

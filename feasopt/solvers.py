@@ -2,13 +2,14 @@
 
 from feasopt_solvers.backend import Backend, Solution, Status
 from feasopt_solvers.conformance import conformance
-from feasopt_solvers.program import Capability, Cone, Function, Program
+from feasopt_solvers.program import Capability, Cone, Conic, Function, Program
 from feasopt_solvers.registry import available, get, register
 
 __all__ = [
     "Backend",
     "Capability",
     "Cone",
+    "Conic",
     "Function",
     "Program",
     "Solution",

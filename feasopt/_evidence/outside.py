@@ -133,6 +133,12 @@ class Outside:
         solve = close & (distance < radius) & free
         if body.axis_aligned:
             solve[solve] = _correlated(cov[solve], n[solve])
+        elif not body.algebraic and solve.any():
+            # A point of the region within the radius shows, in one call of g, that none will do.
+            way = (
+                np.einsum("smn,sn->sm", cov[solve], normal[solve]) * (radius / stderr)[solve, None]
+            )
+            solve[solve] = ~self.narrow.contains(sample.mean[solve] - way)
         if solve.any():
             frame = shapes.ellipsoid(sample.take(np.flatnonzero(solve)), cov[solve])
             distance[solve] = _convex.hyperplane(self.narrow, frame, self.solver).lower

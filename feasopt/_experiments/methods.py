@@ -150,8 +150,8 @@ def compare(
     for call in calls:
         Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
     known = scoring.truth_of(truth, names, listed, region)
-    wide = tolerance is not None and region._tolerances(tolerance).any()
-    if wide and known is not None and known.values is None:
+    wide = tolerance is not None and region._zones(tolerance).given
+    if wide and known is not None and known.means is None:
         message = "The truth has no true means, so verdicts are judged without the tolerance."
         warnings.warn(message, FeasoptWarning, stacklevel=2)
     zones = [

@@ -21,19 +21,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Which systems are feasible, and their constraints' true values if those are known."""
+    """Which systems are feasible, and their true means if those are known."""
 
     feasible: Array
-    values: Array | None
+    means: Array | None
 
     def either_way(self, region: Region, tolerance: Tolerance) -> Array:
         """Which systems lie within the tolerance, so that both verdicts are right."""
-        epsilon = region._tolerances(tolerance)
-        if self.values is None:
-            return np.zeros(len(self.feasible), dtype=bool)
-        epsilon = epsilon * (1 - 1e-9)  # a mean that is put exactly ε away is outside the zone
-        desirable = np.all(self.values <= -epsilon, axis=1)
-        return np.asarray(~desirable & np.all(self.values <= epsilon, axis=1))
+        zones = region._zones(tolerance)
+        return (
+            np.zeros(len(self.feasible), bool)
+            if self.means is None
+            else zones.either_way(self.means)
+        )
 
 
 def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
@@ -61,8 +61,8 @@ def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> 
             f"truth has shape {given.shape}. Give the true means, shape "
             f"{(len(names), region.dim)}, or one True or False for each system."
         )
-    values = region.values(given.reshape(len(names), -1))
-    return Truth(values.max(axis=1) <= 0, values)
+    means = checks.numeric("truth", given.reshape(len(names), -1))
+    return Truth(region.contains(means), means)
 
 
 def _in_order(truth: Any, names: Sequence[Any]) -> Any:

@@ -18,7 +18,7 @@ from feasopt._procedures import undecided
 from feasopt._procedures.protocol import Run, percent
 from feasopt._procedures.schedule import Progress
 from feasopt._procedures.tolerances import checked_tolerances
-from feasopt._regions.region import Tolerance, body_of
+from feasopt._regions.region import Tolerance
 from feasopt_solvers.program import Array
 
 # What every guarantee that rests on the evidence layer ends with.
@@ -47,14 +47,17 @@ class Judge:
     """
 
     def __init__(self, run: Run, settings: Settings, first_look: int | None) -> None:
-        self.run, body = run, body_of(run.region)
+        self.run, zones = run, run.region._zones(settings.tolerance)
+        checked_tolerances(run, settings.tolerance)
         # The union bound over systems needs no independence.
         beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
-        self.epsilon = checked_tolerances(run, settings.tolerance)
-        self.record = Record(run, body, settings.bounds, settings.constant)
+        body, self.epsilon = zones.wide, zones.epsilon * zones.wide.uses.any(axis=1)
+        self.record = self._narrow = Record(run, body, settings.bounds, settings.constant)
+        if zones.narrow is not body:
+            self._narrow = Record(run, zones.narrow, settings.bounds, settings.constant)
         test = Student(beta, sequential=first_look is not None)
         self.inside = Inside(self.record, self.epsilon, test, run.solver)
-        self.outside = Outside(self.record, self.epsilon, beta, run.solver, first_look)
+        self.outside = Outside(self._narrow, self.epsilon, beta, run.solver, first_look)
         self._vacuous = ~body.uses.any(axis=1)
         self.passed = np.tile(self._vacuous, (len(run.n), 1))
         self._more = np.zeros((2, len(run.n)), dtype=np.int64)
@@ -65,7 +68,8 @@ class Judge:
 
         If a larger jump has come to light, the systems that it bears on are judged afresh.
         """
-        if (doubted := self.record.hear(self.epsilon, -self.epsilon)) is not None:
+        heard = [record.hear(self.epsilon, -self.epsilon) for record in {self.record, self._narrow}]
+        for doubted in (doubted for doubted in heard if doubted is not None):
             self.passed &= ~doubted | self._vacuous
             self.run.withdraw(reopened := np.flatnonzero(doubted.any(axis=1)))
             sampled = np.concatenate([sampled, reopened[~np.isin(reopened, sampled)]])
@@ -99,6 +103,8 @@ class Judge:
 
     def _progress(self, sample: Sample) -> tuple[Array, Array]:
         inside = self.inside.progress(sample, self.passed.take(sample.systems, axis=0).T)
+        if self._narrow is not self.record:
+            sample = self._narrow.sample(sample.systems).at(sample.along.n)
         return inside, self.outside.progress(sample, inside >= 1)
 
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
@@ -115,5 +121,5 @@ class Judge:
 
 def claim(run: Run, settings: Settings) -> str:
     whom = "no verdict is" if settings.scope == "all" else "a given system's verdict is not"
-    by = " by the tolerance or more" if run.region._tolerances(settings.tolerance).any() else ""
+    by = " by the tolerance or more" if run.region._zones(settings.tolerance).given else ""
     return f"With probability at least {percent(run.confidence)}, {whom} wrong{by}"

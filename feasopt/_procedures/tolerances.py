@@ -8,6 +8,7 @@ import numpy as np
 
 from feasopt._evidence.cautions import general_note
 from feasopt._procedures.protocol import Run
+from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance, body_of
 from feasopt_solvers.errors import FeasoptWarning
 from feasopt_solvers.program import Array
@@ -22,7 +23,9 @@ def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
     body = body_of(run.region)
     epsilon = run.region._tolerances(tolerance) * body.uses.any(axis=1)
     limits = np.zeros(len(epsilon))
-    limits[body.linear] = np.abs(body.rows.b)
+    for place, block in body.placed():
+        if type(block) is Rows:
+            limits[place] = np.abs(block.b)
     for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
         alone = run.region.names and body.uses[j].sum() == 1
         key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None

@@ -94,6 +94,17 @@ class Body:
         )
 
     @cached_property
+    def stated(self) -> Array:
+        """Which of the user's constraints each of these belongs to. Some have many pieces."""
+        counts = np.cumsum([0, *(block.as_stated.max(initial=-1) + 1 for block in self.blocks)])
+        return np.concatenate([b.as_stated + k for b, k in zip(self.blocks, counts, strict=False)])
+
+    @cached_property
+    def lifted(self) -> tuple[Block, ...]:
+        """The blocks that have a model with further variables."""
+        return tuple(block for block in self.blocks if hasattr(block, "lift"))
+
+    @cached_property
     def axis_aligned(self) -> bool:
         """Whether this is a box: every constraint is a limit on one output."""
         return not self.curved and bool((self.uses.sum(axis=1) <= 1).all())
@@ -177,18 +188,15 @@ def _smooth(block: Block, frame: Frame, x: Array, _: Array) -> tuple[Array, ...]
 
 
 def _general(block: General, frame: Frame, x: Array, anchor: Array) -> tuple[Array, ...]:
-    normal, sigma, T = np.zeros((len(x), 1, block.dim)), frame.sigma, frame.matrix
-    c, offset, doubt = np.zeros((3, len(x), 1))
-    for i, center in enumerate(frame.center):
-        at, value, slope, error = block.tangent(x[i], sigma[i])
-        if not np.isfinite(value):
-            at, value, slope, error = block.tangent(_just_outside(block, anchor, x[i]), sigma[i])
-        if not np.isfinite(value):
-            at, value, slope, error = block.tangent(anchor, sigma[i])
-        normal[i, 0] = slope
-        c[i], offset[i] = value + slope @ (center - at), error @ np.abs(center - at)
-        doubt[i] = error @ np.abs(T[i]).sum(axis=1)
-    return normal, c, offset, doubt
+    sigma = frame.sigma
+    at, value, slope, error = block.tangents(x, sigma)
+    for i in np.flatnonzero(~np.isfinite(value)):
+        for nearer in (_just_outside(block, anchor, x[i]), anchor):
+            if not np.isfinite(value[i]):
+                at[i], value[i], slope[i], error[i] = block.tangent(nearer, sigma[i])
+    way, reach = frame.center - at, sigma if frame.diagonal else np.abs(frame.axes).sum(axis=2)
+    c, offset, doubt = value + (slope * way).sum(axis=1), error * np.abs(way), error * reach
+    return slope[:, None], c[:, None], offset.sum(axis=1)[:, None], doubt.sum(axis=1)[:, None]
 
 
 def _just_outside(block: Block, inside: Array, beyond: Array) -> Array:

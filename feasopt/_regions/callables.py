@@ -32,6 +32,10 @@ _ATTEMPTS = (
 )
 
 
+# A slope whose error is this small beside it needs no further attempt.
+_SMOOTH = 3e-7
+
+
 class Lock:
     """Guards a modelling language's objects, whose values are set to evaluate them.
 
@@ -108,10 +112,23 @@ class General(Block):
         return self.call(self.g, x[:, self.columns])[:, None] - self.shift
 
     def gradients(self, x: Array, sigma: Array) -> tuple[Array, Array]:
-        slopes, errors = np.zeros((2, len(x), 1, self.dim))
-        for i in range(len(x)):
-            _, _, slopes[i, 0], errors[i, 0] = self.tangent(x[i], sigma[i])
-        return slopes, errors
+        _, _, slopes, errors = self.tangents(x, sigma)
+        return slopes[:, None], errors[:, None]
+
+    def tangents(self, x: Array, sigma: Array) -> tuple[Array, Array, Array, Array]:
+        """Return ``tangent`` for a stack of points. Where g is smooth, they are done at once."""
+        at, value, (slope, error) = x.copy(), np.zeros(len(x)), np.zeros((2, *x.shape))
+        rest = np.arange(len(x))
+        step, weight = _first_step(x, sigma)
+        for _ in range(2 if self.grad is None else 0):
+            found = self._differences(x[rest], step[rest])
+            value[rest], slope[rest], error[rest], noise = found
+            step[rest] = _clear_of_rounding(step[rest], weight[rest], slope[rest], noise)
+            if not len(rest := rest[~(_doubt(slope[rest], error[rest], weight[rest]) < _SMOOTH)]):
+                break
+        for i in rest:
+            at[i], value[i], slope[i], error[i] = self.tangent(x[i], sigma[i])
+        return at, value, slope, error
 
     def tangent(self, x: Array, sigma: Array) -> tuple[Array, float, Array, Array]:
         """Return a point at or beside x, g there, a subgradient, and bounds on its errors.
@@ -125,29 +142,24 @@ class General(Block):
             if np.isfinite(slope).all():
                 return x, float(self.values(x[None])[0, 0]), slope, error
 
-        length = np.maximum(np.abs(x), sigma)
-        step = 5e-8 * np.where(length > 0, length, 1.0)
-        weight = np.where(sigma > 0, sigma, length * EPS)
+        step, weight = _first_step(x, sigma)
         best, found = np.inf, (x, np.inf, error, error)
         for attempt, (shrink, moved, way) in enumerate(_ATTEMPTS):
             at = x + moved * self._direction(x, step, weight, way) if moved else x
-            value, slope, error, noise = self._differences(at, shrink * step)
-            strength = np.abs(slope) @ weight
-            doubt = error @ weight / strength if strength > 0 else float(error.any())
-            if doubt < best:
+            value, slope, error, noise = (a[0] for a in self._differences(at[None], shrink * step))
+            if (doubt := float(_doubt(slope, error, weight))) < best:
                 best, found = doubt, (at, value, slope, error)
-            if best < 3e-7 or (best < 1e-5 and attempt >= 3):
+            if best < _SMOOTH or (best < 1e-5 and attempt >= 3):
                 break
-            if attempt == 0 and strength > 0 and np.isfinite(noise):
-                # An output near zero needs a step that stands clear of g's own rounding.
-                step = np.maximum(step, 3e7 * noise * weight / np.abs(slope * weight).max())
+            if attempt == 0:
+                step = _clear_of_rounding(step, weight, slope, noise)
         return found
 
     def _direction(self, x: Array, step: Array, weight: Array, way: str) -> Array:
         """Return a move that is about one step long in every output."""
         if way == "random":
             return step * np.random.default_rng(zlib.crc32(x.tobytes())).uniform(-1, 1, self.dim)
-        rough = self._differences(x, step * 1e-5)[1] * weight
+        rough = self._differences(x[None], step * 1e-5)[1][0] * weight
         varies = np.abs(rough) > 1e-9 * np.abs(rough).max()
         longest = (step[varies] / weight[varies]).max(initial=0.0)
         return rough / (np.abs(rough).max() or 1.0) * weight * longest
@@ -165,20 +177,25 @@ class General(Block):
                 f"It must return {len(self.columns)} number(s)."
             ) from error
 
-    def _differences(self, x: Array, step: Array) -> tuple[float, Array, Array, float]:
+    def _differences(self, x: Array, step: Array) -> tuple[Array, Array, Array, Array]:
+        """Return g, its central differences, bounds on their errors, and g's own rounding."""
         used, count = self.columns, len(self.columns)
-        step = (np.abs(x) + np.maximum(step, 4 * EPS * np.abs(x))) - np.abs(x)
-        moves = np.diag(step)[used]
-        values = self.values(np.vstack([x, x + moves, x - moves]))[:, 0]
-        slope, error = np.zeros((2, self.dim))
-        if not np.isfinite(values).all():
-            return values[0], slope + 1.0, error + np.inf, np.inf
-        forward = (values[1 : count + 1] - values[0]) / step[used]
-        backward = (values[0] - values[count + 1 :]) / step[used]
-        slope[used] = (forward + backward) / 2
-        noise = EPS * (abs(values[0]) + abs(self.shift) + self.size + np.abs(slope) @ np.abs(x))
-        error[used] = np.abs(forward - backward) / 2 + noise / step[used]
-        return values[0], slope, error, noise
+        step = ((np.abs(x) + np.maximum(step, 4 * EPS * np.abs(x))) - np.abs(x))[:, used]
+        moves = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]) * step[:, None]
+        points = (x[:, None, used] + moves).reshape(-1, count)
+        values = self.call(self.g, points).reshape(len(x), 2 * count + 1) - self.shift
+        here, (slope, error) = values[:, 0], np.zeros((2, *x.shape))
+        with np.errstate(invalid="ignore"):
+            forward = (values[:, 1 : count + 1] - here[:, None]) / step
+            backward = (here[:, None] - values[:, count + 1 :]) / step
+            slope[:, used] = (forward + backward) / 2
+            noise = EPS * (
+                np.abs(here) + abs(self.shift) + self.size + np.abs(slope * x).sum(axis=1)
+            )
+            error[:, used] = np.abs(forward - backward) / 2 + noise[:, None] / step
+        lost = ~np.isfinite(values).all(axis=1)
+        slope[lost], error[lost], noise[lost] = 1.0, np.inf, np.inf
+        return here, slope, error, noise
 
     def widened(self, by: Array) -> Self:
         return replace(self, shift=self.shift + float(by[0]))
@@ -211,6 +228,26 @@ class General(Block):
         if level is not None:
             text += f" - ({offset:.6g} + {unit:.6g} s)"
         return Function(value, gradient, text, {key: partial(write, key) for key in self.native})
+
+
+def _first_step(x: Array, sigma: Array) -> tuple[Array, Array]:
+    """Return the usual step in each output, and how much that output's slope matters."""
+    length = np.maximum(np.abs(x), sigma)
+    return 5e-8 * np.where(length > 0, length, 1.0), np.where(sigma > 0, sigma, length * EPS)
+
+
+def _doubt(slope: Array, error: Array, weight: Array) -> Array:
+    """Return a slope's error beside its size."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        strength = (np.abs(slope) * weight).sum(axis=-1)
+        return np.where(strength > 0, (error * weight).sum(axis=-1) / strength, error.any(axis=-1))
+
+
+def _clear_of_rounding(step: Array, weight: Array, slope: Array, noise: Any) -> Array:
+    """An output near zero needs a step that stands clear of g's own rounding."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = 3e7 * (noise / np.abs(slope * weight).max(axis=-1))[..., None] * weight
+    return np.maximum(step, np.nan_to_num(needed, posinf=0.0))
 
 
 def _is_domain_error(error: Exception) -> bool:

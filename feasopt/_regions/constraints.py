@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from feasopt._regions.frame import Frame
 from feasopt_solvers.conic import factor
-from feasopt_solvers.program import Array, Cone, Function
+from feasopt_solvers.program import Array, Cone
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +42,21 @@ class Block(ABC):
     def embedded(self, columns: Array, dim: int) -> Self:
         """Return the same constraints on those columns of a larger space."""
 
-    def in_program(self, frame: Frame, level: tuple[float, float] | None) -> Cone | Function:
+    def in_program(self, frame: Frame, level: tuple[float, float] | None) -> Any:
         """Write a curved constraint in the u of one point's frame.
 
         It is ``g ≤ 0``, or with ``level = (offset, unit)``, ``g ≤ offset + unit·s``.
         Either way it is over the variables (u, s).
         """
+        raise NotImplementedError
+
+    @property
+    def as_stated(self) -> Array:
+        """Which of the user's constraints each of these belongs to, from zero."""
+        return np.arange(len(self.labels))
+
+    def loosened(self, epsilon: Array) -> tuple[Block, Block, Array]:
+        """For a block with a ``lift``, whose tolerance is per output: see ``Zones``."""
         raise NotImplementedError
 
     @property

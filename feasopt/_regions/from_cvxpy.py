@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,47 +13,93 @@ import numpy as np
 from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block, NormBound
 from feasopt._regions.curved import quadratic_block
+from feasopt._regions.cvxpy_cones import lift_of
+from feasopt._regions.lifted import MODEL, Pieces, lifted_blocks
+from feasopt._regions.projection import facets
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of
+from feasopt_solvers.conic import factor
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array
 
 _LOCK = Lock()
+_PLAIN = ("Inequality", "NonNeg", "NonPos", "SOC", "Equality", "Zero")
 # So long a step leaves nothing of a gradient's constant part, and dividing by it is exact.
 _FAR = 2.0**200
 
 
 def from_cvxpy(x: Any, constraints: Sequence[Any], *, names: Sequence[str] | None = None) -> Region:
-    """Make a region from DCP inequalities in one CVXPY variable, whose entries are the outputs.
+    """Make a region from DCP constraints. ``x`` is one variable, whose entries are the outputs.
 
-    Linear, quadratic and norm constraints become algebra that every back end takes; the rest
-    are called through CVXPY. The variable's sign and bounds, and linear limits on a function's
-    domain, count as constraints. Parameters are read once, and ``x`` is left as it was.
+    ``x`` may also be a list of scalar variables, whose names name the outputs. A variable's sign
+    and bounds, and linear limits on a function's domain, count as constraints. Parameters are read
+    once, and ``x`` is left as it was.
+
+    Inequalities in x alone stay separate constraints. With further variables or cones, the region
+    is the x for which those can meet all the constraints. That is one constraint, whose g is the
+    gauge about an inner point, less one, and whose tolerance is per output.
 
     Examples
     --------
     >>> import cvxpy as cp
-    >>> x = cp.Variable(2)
+    >>> x, made = cp.Variable(2), cp.Variable(2)
     >>> from_cvxpy(x, [cp.norm(x) <= 1, x[0] >= 0]).contains([0.6, -0.6])
     True
+    >>> from_cvxpy(x, [x <= made, made >= 0, cp.sum(made) <= 5]).contains([[1, 3], [-9, 6]])
+    array([ True, False])
     """
     import cvxpy as cp
 
-    if not isinstance(x, cp.Variable) or x.ndim > 1:
-        raise RegionError("x must be one scalar or vector cvxpy.Variable, an entry an output.")
-    if x.attributes["integer"] or x.attributes["boolean"]:
-        raise RegionError("The region is not convex: x is integer. Use a continuous variable.")
-    names = output_names(names, x.size)
-    own, blocks = cp.Variable(x.shape), list[Block]()
-    given = constraints if isinstance(constraints, list | tuple) else [constraints]
-    for constraint in [*given, *x.domain]:
-        g = _as_upper_bound(constraint, x)
-        swaps = {id(x): own} | {id(p): cp.Constant(p.value) for p in g.parameters()}
-        with _LOCK, warnings.catch_warnings(action="ignore"):
-            blocks += _blocks(_substitute(g, swaps), own, f"{constraint!s:.80}", names)
-    return region_of(blocks, x.size, names)
+    listed = list(x) if isinstance(x, list | tuple) else [x]
+    if not listed or not all(isinstance(v, cp.Variable) and v.ndim <= 1 for v in listed):
+        raise RegionError("x must be a scalar or vector cvxpy.Variable, or a list of them.")
+    if names is None and isinstance(x, list | tuple):
+        given = [v.name() for v in listed if v.size == 1 and v.name() != f"var{v.id}"]
+        names = given if len(given) == len(listed) else None
+    ends = np.cumsum([v.size for v in listed])
+    own, names = cp.Variable(int(ends[-1])), output_names(names, int(ends[-1]))
+    swaps = {
+        id(v): own
+        if len(listed) == v.ndim == 1
+        else own[end - v.size : end]
+        if v.ndim
+        else own[end - 1]
+        for v, end in zip(listed, ends.tolist(), strict=True)
+    }
+    stated = [*constraints] if isinstance(constraints, list | tuple) else [constraints]
+    stated += [limit for v in listed for limit in v.domain]
+    variables = [*listed, *(v for constraint in stated for v in _checked(constraint).variables())]
+    for v in (v for v in variables if v.attributes["integer"] or v.attributes["boolean"]):
+        raise RegionError(f"The region is not convex: {v} is integer. Use a continuous variable.")
+
+    with _LOCK, warnings.catch_warnings(action="ignore"):
+        plain = all(type(constraint).__name__ in _PLAIN for constraint in stated)
+        if not plain or any(id(v) not in swaps for v in variables):
+            copies = [_substitute(constraint, swaps, factored=True) for constraint in stated]
+            return region_of(lifted_blocks(MODEL, lift_of(own, copies)), own.size, names)
+        blocks: list[Block] = []
+        for constraint in stated:
+            g = _substitute(_as_upper_bound(constraint), swaps)
+            blocks += _blocks(g, own, f"{constraint!s:.80}", names)
+    return region_of(blocks, own.size, names)
 
 
-def _as_upper_bound(constraint: Any, x: Any) -> Any:
+def _checked(constraint: Any) -> Any:
+    import cvxpy as cp
+
+    if not isinstance(constraint, cp.constraints.constraint.Constraint):
+        raise RegionError(f"{constraint!s:.80} is not a CVXPY inequality. Write it with <= or >=.")
+    if any(parameter.value is None for parameter in constraint.parameters()):
+        raise RegionError(f"A parameter of {constraint} has no value. Set it first.")
+    for constant in (*constraint.constants(), *constraint.parameters()):
+        value = constant.value
+        if np.isnan(value.data if hasattr(value, "toarray") else value).any():
+            raise RegionError(f"{constraint!s:.80} holds a NaN. Give numbers, or inf for no limit.")
+    if not constraint.is_dcp():
+        raise RegionError(f"{constraint} is not convex by CVXPY's DCP rules. Rewrite it.")
+    return constraint
+
+
+def _as_upper_bound(constraint: Any) -> Any:
     """Return g such that the constraint says g ≤ 0."""
     import cvxpy as cp
 
@@ -60,24 +108,39 @@ def _as_upper_bound(constraint: Any, x: Any) -> Any:
         raise RegionError(
             f"The region has no interior: {constraint} is an equality. Allow a range."
         )
-    if kind not in ("Inequality", "NonNeg", "NonPos", "SOC"):
-        raise RegionError(f"{constraint!s:.80} is not a CVXPY inequality. Write it with <= or >=.")
-    if any(variable is not x for variable in constraint.variables()):
-        raise RegionError(f"{constraint} uses a variable other than x. Write it in x alone.")
-    if any(parameter.value is None for parameter in constraint.parameters()):
-        raise RegionError(f"A parameter of {constraint} has no value. Set it first.")
-    if not constraint.is_dcp():
-        raise RegionError(f"{constraint} is not convex by CVXPY's DCP rules. Rewrite it.")
     if kind == "SOC":
         bound, vectors = constraint.args
         return cp.norm(vectors, 2, axis=constraint.axis if vectors.ndim > 1 else None) - bound
     return -constraint.expr if kind == "NonNeg" else constraint.expr
 
 
-def _substitute(expression: Any, swaps: dict[int, Any]) -> Any:
-    if not expression.args:
-        return swaps.get(id(expression), expression)
-    return expression.copy([_substitute(argument, swaps) for argument in expression.args])
+def _substitute(part: Any, swaps: dict[int, Any], factored: bool = False) -> Any:
+    """Copy an expression or a constraint, with variables swapped and parameters at their values."""
+    import cvxpy as cp
+
+    def fixed(datum: Any) -> Any:
+        return (
+            copy.deepcopy(datum.value)
+            if isinstance(datum, cp.Expression) and datum.parameters()
+            else datum
+        )
+
+    if isinstance(part, cp.Parameter):
+        return cp.Constant(fixed(part))
+    if not part.args:
+        return swaps.get(id(part), part)
+    kind, args = type(part).__name__, [_substitute(arg, swaps, factored) for arg in part.args]
+    data = part.get_data() or []
+    if kind.lower().startswith("power") and np.all(getattr(part.p, "value", part.p) == 1):
+        return args[0]
+    if kind == "QuadForm" and factored and args[1].is_constant():
+        # CVXPY's own factoring silently drops small pivots.
+        sign, P = (1 if part.is_convex() else -1), args[1].value
+        root = factor(sign * (P.toarray() if hasattr(P, "toarray") else P))
+        return sign * cp.sum_squares(root @ cp.vec(args[0], order="F"))
+    if any(fixed(datum) is not datum for datum in data):
+        return type(part)(*args, *map(fixed, data))
+    return part.copy(args)
 
 
 def _expand(expression: Any, x: Any, at: Array) -> tuple[Array, Array]:
@@ -94,12 +157,20 @@ def _blocks(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator
     zero = np.zeros(x.size)
     if g.is_affine():
         value, A = _expand(g, x, zero)
-        yield labelled_rows(A[np.isfinite(value)], -value[np.isfinite(value)], names)
+        if not (value < np.inf).all() or not np.isfinite(A).all():
+            raise RegionError(f"The region is empty: {label} can never hold. Mend its infinity.")
+        if (finite := np.isfinite(value)).any():
+            yield labelled_rows(A[finite], -value[finite], names)
     elif g.size > 1:
         for i in range(g.size):
             yield from _blocks(cp.vec(g, order="F")[i], x, f"{label} [{i}]", names)
-    # CVXPY calls the Huber function quadratic, though it is so only near zero.
-    elif g.is_quadratic() and "huber" not in repr(g.atoms()).lower():
+    elif np.isinf(limit := _limit(g, x)):
+        if limit < 0:
+            raise RegionError(f"The region is empty: {label} can never hold. Mend its infinity.")
+    elif g.is_pwl() and (pieces := _pieces(g, x, label)) is not None:
+        yield pieces
+    # CVXPY calls the Huber function quadratic, and has no gradient for matrix_frac.
+    elif g.is_quadratic() and not re.search("huber|matrixfrac", repr(g.atoms()).lower()):
         value, q = _expand(g, x, zero)
         Q = np.array([(_expand(g, x, _FAR * e)[1] - q)[0] / _FAR for e in np.eye(x.size)])
         yield quadratic_block(label, Q, q[0], -float(value[0]))
@@ -109,13 +180,32 @@ def _blocks(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator
         yield NormBound((label,), zero, F, f, float(radius))
     else:
         yield _called(g, x, label)
-        for limit in g.domain:
-            if (
-                type(limit).__name__ == "Inequality"
-                and limit.expr.is_affine()
-                and limit.variables()
-            ):
-                yield from _blocks(limit.expr, x, label, names)
+        for edge in g.domain:
+            if type(edge).__name__ == "Inequality" and edge.expr.is_affine() and edge.variables():
+                yield from _blocks(edge.expr, x, label, names)
+
+
+def _limit(g: Any, x: Any) -> float:
+    """Return the number that g's varying part is held below, if that is infinite; else zero."""
+    if all(hasattr(c.value, "toarray") or np.isfinite(c.value).all() for c in g.constants()):
+        return 0.0
+    x.value = np.ones(x.size)
+    return -float(np.ravel(g.value)[0])
+
+
+def _pieces(g: Any, x: Any, label: str) -> Pieces | None:
+    """Return a piecewise linear g as its pieces, which are the facets of the set above its graph."""
+    import cvxpy as cp
+
+    above = cp.Variable(x.size + 1)
+    lift = lift_of(above, [_substitute(g, {id(x): above[:-1]}) <= above[-1]])
+    if (rows := facets(lift)) is None or not len(rows) or not (rows[:, -1] < 0).all():
+        return None
+    table = np.column_stack([rows[:, :-1], 1 + rows @ lift.anchor]) / -rows[:, -1:]
+    # The user's own numbers are likely short, and a point on the boundary should stay on it.
+    table = np.vectorize(lambda value: float(f"{value:.13g}"))(table)
+    table[np.abs(table[:, -1]) < 1e-12 * (np.abs(table[:, :-1]) @ lift.lengths[:-1]), -1] = 0.0
+    return Pieces((label,) * len(rows), table[:, :-1], table[:, -1])
 
 
 def _plain_norm(g: Any) -> Any:
@@ -133,11 +223,15 @@ def _called(g: Any, x: Any, label: str) -> General:
 
     # Outside its domain CVXPY still gives a value, such as inv_pos(-1) = -1.
     domain = [limit.expr for limit in g.domain if type(limit).__name__ == "Inequality"]
+    matrices = [limit.expr for limit in g.domain if type(limit).__name__ == "PSD"]
 
     def value(point: Array) -> float:
         with _LOCK:
             x.save_value(point.reshape(x.shape))
             outside = any(np.any(limit.value > 0) for limit in domain)
+            outside = outside or any(
+                np.linalg.eigvalsh(M.value)[0] <= 0 for M in matrices if M.variables()
+            )
             return np.inf if outside else float(np.ravel(g.value)[0])
 
     def write(entries: list[Any]) -> Any:

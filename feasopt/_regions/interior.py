@@ -29,7 +29,8 @@ def checked_body(blocks: Sequence[Block], dim: int) -> Body:
     if not body.uses.any():
         raise RegionError("The region limits no output. Give at least one finite limit.")
     body = replace(body, anchor=_start(body))
-    if body.algebraic and _is_inside(body, body.anchor):
+    modelled = all(block.kind != "general" or block in body.lifted for block in body.blocks)
+    if modelled and _is_inside(body, body.anchor):
         return body
     scale = _natural_scale(body)
     _refuse_non_convex(body, scale)
@@ -40,7 +41,7 @@ def checked_body(blocks: Sequence[Block], dim: int) -> Body:
 
 
 def _sized(block: Block, anchor: Array) -> Block:
-    if not isinstance(block, General):
+    if not isinstance(block, General) or hasattr(block, "lift"):
         return block
     return replace(block, size=abs(block.values(anchor[None])[0, 0]), inside=anchor[block.columns])
 
@@ -51,6 +52,8 @@ def _start(body: Body) -> Array:
     for block in (body.rows, *body.curved):
         if block.labels and (hint := block.hint) is not None:
             start = np.where(np.isnan(hint), start, hint)
+    for lift in (vars(block)["lift"] for block in body.lifted):
+        start = np.where(lift.used, lift.anchor, start)
     sizes = _PROBES[np.argsort(np.abs(np.log(_PROBES)))]
     for shift in [0.0, *(sign * size for size in sizes for sign in (1, -1))]:
         # A point on the edge of a domain has no tangent, so its neighbours must do too.
@@ -144,7 +147,7 @@ def _search(body: Body, scale: Array) -> Array:
 
 
 def _refusal(body: Body, culprits: Array, flat: bool) -> RegionError:
-    named = " and ".join(body.labels[j] for j in culprits[:6])
+    named = " and ".join(dict.fromkeys(body.labels[j] for j in culprits[:6]))
     if flat:
         return RegionError(
             f"The region has no interior: there is no room within {named}. "
@@ -156,7 +159,9 @@ def _refusal(body: Body, culprits: Array, flat: bool) -> RegionError:
 def _refuse_non_convex(body: Body, scale: Array) -> None:
     """Look for a chord that a callable rises above, or a tangent that it falls below."""
     rng = np.random.default_rng(0)
-    for block in cast(list[General], [b for b in body.curved if b.kind == "general"]):
+    for block in cast(
+        list[General], [b for b in body.curved if b.kind == "general" and b not in body.lifted]
+    ):
         reach = np.repeat([0.03, 0.3, 1.0, 3.0, 10.0], 24)[:, None] * scale
         a, b = body.anchor + reach * rng.uniform(-1, 1, (2, *reach.shape))
         at_a, at_b, middle = (block.values(x)[:, 0] for x in (a, b, (a + b) / 2))

@@ -13,11 +13,12 @@ from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.containers import familiar
 from feasopt._regions.interior import checked_body
+from feasopt._regions.zones import Tolerance as Tolerance
+from feasopt._regions.zones import Zones, zones
 from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
 from feasopt_solvers.program import Array
 
-Tolerance = float | Sequence[float] | Mapping[str, float] | Array
 Limits = ArrayLike | Mapping[str, float] | None
 
 
@@ -54,12 +55,12 @@ class Region:
     @property
     def constraints(self) -> tuple[str, ...]:
         """A label for each constraint, in the order that ``values`` and tolerances use."""
-        return self._body.labels
+        return tuple(self._body.labels[j] for j in self._firsts)
 
     def values(self, x: Any) -> Array:
         """Return every constraint's g at a point, or at a stack of points."""
         stack, single = checks.points("x", x, self.dim, self._names_among(checks.labels_of(x)))
-        values = self._body.values(stack)
+        values = np.maximum.reduceat(self._body.values(stack), self._firsts, axis=1)
         return values[0] if single else values
 
     def contains(self, x: Any) -> Any:
@@ -90,38 +91,28 @@ class Region:
         shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
         return f"<{type(self).__name__}: {'; '.join(shown)}>"
 
+    @property
+    def _firsts(self) -> Array:
+        """Where each of the user's constraints begins among the body's."""
+        return np.flatnonzero(np.diff(self._body.stated, prepend=-1))
+
+    def _zones(self, tolerance: Tolerance) -> Zones:
+        return zones(self._body, self.names, tolerance)
+
     def _names_among(self, labels: Iterable[str] | None) -> tuple[str, ...] | None:
         """Return the outputs' names; failing those, their source's, if all are among the labels."""
         known = self._aliases and set(self._aliases) <= set(labels or ())
         return self.names or (self._aliases if known else None)
 
     def _tolerances(self, tolerance: Tolerance) -> Array:
-        """Return one tolerance for each constraint."""
-        count = len(self.constraints)
-        if hasattr(tolerance, "items"):
-            uses, found = self._body.uses, np.zeros(count)
-            places: dict[str, Array] = {
-                name: uses[:, j] & (uses.sum(axis=1) == 1)
-                for j, name in enumerate(self.names or ())
-            }
-            places = {name: place for name, place in places.items() if place.any()}
-            places |= {label: np.array(self.constraints) == label for label in self.constraints}
-            for key, value in tolerance.items():
-                if key not in places:
-                    raise InputError(unknown("output or constraint in tolerance", key, places))
-                found[places[key]] = checks.numeric("tolerance", value)
-        else:
-            found = checks.numeric("tolerance", tolerance)
-        if found.shape not in ((), (count,)):
-            raise InputError(
-                f"tolerance has shape {found.shape}, but the region has {count} constraint(s): "
-                f"{self!r}. Give one number, one for each, or a mapping."
-            )
-        return checks.spread("tolerance", found, (count,))
+        """Return one tolerance for each of the body's constraints, in the units of its g."""
+        return self._zones(tolerance).of_the_body
 
 
 class Polyhedron(Region):
     """The region ``A x ≤ b``. Each row is a constraint, with g = a·x - b.
+
+    ``A`` may be sparse. A row whose limit is +inf is no constraint, and is left out.
 
     Examples
     --------
@@ -131,13 +122,17 @@ class Polyhedron(Region):
 
     def __init__(self, A: ArrayLike, b: ArrayLike, *, names: Sequence[str] | None = None) -> None:
         names = output_names(checks.labels_of(A) if names is None else names)
+        A = A.toarray() if hasattr(A, "toarray") else A
         A = np.array(checks.numeric("A", checks.by_name("A", A, names)), ndmin=2)
-        b = np.array(checks.numeric("b", b), ndmin=1)
+        b = np.array(checks.numeric("b", b, infinite=True), ndmin=1)
         if A.ndim != 2 or b.shape != A.shape[:1]:
             raise RegionError(
                 f"A has shape {A.shape} and b has shape {b.shape}. "
                 "Give A one row, and b one entry, for each constraint."
             )
+        if (b == -np.inf).any():
+            raise RegionError("The region is empty: a limit in b is -inf. Give a number, or +inf.")
+        A, b = A[b < np.inf], b[b < np.inf]
         self._define([labelled_rows(A, b, output_names(names, A.shape[1]))], A.shape[1], names)
 
     @property
@@ -192,10 +187,10 @@ class Box(Polyhedron):
         A = np.kron(np.eye(dim), [[-1.0], [1.0]])[np.isfinite(b)] + 0.0
         self._define([labelled_rows(A, b[np.isfinite(b)] + 0.0, names)], dim, names)
 
-    def _tolerances(self, tolerance: Tolerance) -> Array:
+    def _zones(self, tolerance: Tolerance) -> Zones:
         if not hasattr(tolerance, "items") and np.shape(tolerance) == (self.dim,):
             tolerance = checks.numeric("tolerance", tolerance)[self._body.uses.argmax(axis=1)]
-        return super()._tolerances(tolerance)
+        return super()._zones(tolerance)
 
 
 def _limits(side: str, given: Any, absent: float, names: Sequence[str] | None) -> Array:
@@ -241,7 +236,7 @@ def labelled_rows(A: Array, b: Array, names: Sequence[str] | None) -> Rows:
 
 def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) -> Region:
     """Return the region of these blocks: a ``Polyhedron`` if all are linear."""
-    if blocks and all(block.kind == "linear" for block in blocks):
+    if blocks and all(type(block) is Rows for block in blocks):
         region: Region = Polyhedron.__new__(Polyhedron)
         blocks = [Body(tuple(blocks), np.zeros(dim)).rows]
     elif blocks:

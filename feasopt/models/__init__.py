@@ -1,7 +1,7 @@
 """The explicit model behind each oracle, as a ``Program`` to print or to solve.
 
 Each takes one point, and is written in ``u = (x - center) / (k·sigma)``. The factor k brings the
-answer near one, and the program's name states it. ``cov=`` may replace ``sigma``.
+answer near one, and is the program's ``scale``. ``cov=`` may replace ``sigma``.
 """
 
 from feasopt.models._public import (

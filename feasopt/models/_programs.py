@@ -1,6 +1,7 @@
 """Each subproblem as a program, for one point, in standardised coordinates u.
 
-Linear constraints and cuts come as ``G u + c``, and curved ones as cones or functions of (u, s).
+Linear constraints and cuts come as ``G u + c``, and curved ones as cones, functions or
+extensions over (u, s). An extension brings further variables y of its own.
 """
 
 from __future__ import annotations
@@ -12,17 +13,19 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._regions.lift import Extension
+from feasopt.models._extension import extended
 from feasopt_solvers.program import Array, Cone, Function, Program
 
-Curved = Sequence[Cone | Function]
+Curved = Sequence[Cone | Function | Extension]
 
 
 def nearest_point(G: Array, c: Array, curved: Curved) -> Program:
     """min ½‖u‖² over Γ. This is the dual of Linear (6) at γ = 1, and s* = ‖u‖."""
     m = G.shape[1]
     A, b, _ = unit_rows(G, c)
-    name = "best separating hyperplane (Linear (6) as a QP)"
-    return Program(_names("u", m), P=np.eye(m), A=A, b=b, name=name, **_split(_drop_s(curved)))
+    name = "best separating hyperplane (the Linear paper's Eq. 6, as a QP)"
+    return _program(_names("u", m), _drop_s(curved), P=np.eye(m), A=A, b=b, name=name)
 
 
 def hyperplane_nlp(G: Array, c: Array) -> Program:
@@ -57,7 +60,7 @@ def hyperplane_nlp(G: Array, c: Array) -> Program:
         lower=[*[-np.inf] * m, -1.0, *[0.0] * (k + 1)],
         upper=[*[np.inf] * m, -1e-6, *[np.inf] * k, 1.0],  # the logarithm needs w̃ < 0
         start=[*start @ A, -1.0, *start, 1.0],
-        name="best separating hyperplane (Linear (6))",
+        name="best separating hyperplane (the Linear paper's Eq. 6)",
     )
 
 
@@ -67,16 +70,17 @@ def least_rectangle(G: Array, c: Array, curved: Curved) -> Program:
     A, b = np.zeros((k + 2 * m, m + 1)), np.zeros(k + 2 * m)
     A[:k, :m], b[:k], _ = unit_rows(G, c)
     A[k:] = rectangle_rows(m)
-    name = "touching rectangle (Nonlinear (10))"
-    return Program([*_names("u", m), "t"], c=_last(m), A=A, b=b, name=name, **_split(curved))
+    name = "touching rectangle (the Nonlinear paper's Eq. 10)"
+    return _program([*_names("u", m), "t"], curved, c=_last(m), A=A, b=b, name=name)
 
 
 def intersection(G: Array, c: Array, curved: Curved) -> Program:
     """Find u in Γ with -1 ≤ u ≤ 1: Nonlinear (6)."""
     A, b, _ = unit_rows(G, c)
-    name = "rectangle meets the region (Nonlinear (6))"
-    parts = _split(_drop_s(curved))
-    return Program(_names("u", G.shape[1]), A=A, b=b, lower=-1, upper=1, name=name, **parts)
+    name = "rectangle meets the region (the Nonlinear paper's Eq. 6)"
+    return _program(
+        _names("u", G.shape[1]), _drop_s(curved), A=A, b=b, lower=-1, upper=1, name=name
+    )
 
 
 def lowest_value(G: Array, c: Array, curved: Curved, level: tuple[float, float]) -> Program:
@@ -84,21 +88,22 @@ def lowest_value(G: Array, c: Array, curved: Curved, level: tuple[float, float])
     (offset, unit), m = level, G.shape[1]
     A, b, _ = unit_rows(np.column_stack([G, np.full(len(c), -unit)]), c - offset)
     limit = np.append(np.ones(m), np.inf)
-    return Program(
+    return _program(
         [*_names("u", m), "s"],
+        curved,
         c=_last(m),
         A=A,
         b=b,
         lower=-limit,
         upper=limit,
-        name=f"min over the rectangle (Nonlinear (7)), with g = {offset:.6g} + {unit:.6g} s",
-        **_split(curved),
+        name=f"min over the rectangle (the Nonlinear paper's Eq. 7), with g = {offset:.6g} + {unit:.6g} s",
+        unit=unit,
     )
 
 
 def highest_linear(g: Array) -> Program:
     """max g·u over -1 ≤ u ≤ 1: Nonlinear (11) for one row, which is Linear (28)."""
-    name = "max over the rectangle (Nonlinear (11))"
+    name = "max over the rectangle (the Nonlinear paper's Eq. 11)"
     c = g / (np.abs(g).max() or 1.0)
     return Program(_names("u", len(g)), c=c, maximize=True, lower=-1, upper=1, name=name)
 
@@ -112,13 +117,13 @@ def highest_quadratic(H: Array, g: Array) -> Program:
         constant=H.sum() / 2 - g.sum(),
         maximize=True,
         binary=True,
-        name="max over the rectangle (Nonlinear (11)), at the vertex u = 2y - 1",
+        name="max over the rectangle (the Nonlinear paper's Eq. 11), at the vertex u = 2y - 1",
     )
 
 
 def highest_general(g: Function, m: int) -> Program:
     """max g(u) over -1 ≤ u ≤ 1: Nonlinear (11). A local solver's answer proves nothing."""
-    name = "max over the rectangle (Nonlinear (11))"
+    name = "max over the rectangle (the Nonlinear paper's Eq. 11)"
     (objective,) = _drop_s([g])
     return Program(_names("u", m), objective=objective, maximize=True, lower=-1, upper=1, name=name)
 
@@ -130,8 +135,8 @@ def greatest_rectangle(limits: Array, vertices: Curved) -> Program:
     each vertex (Nonlinear Prop. 3.1), and comes as one constraint in t for each that is given.
     """
     A, b = _at_most(limits, 1)
-    name, parts = "inscribed rectangle (Nonlinear (12))", _split(_drop_s(vertices))
-    return Program(["t"], c=1, maximize=True, A=A, b=b, lower=0, name=name, **parts)
+    name = "inscribed rectangle (the Nonlinear paper's Eq. 12)"
+    return _program(["t"], _drop_s(vertices), c=1, maximize=True, A=A, b=b, lower=0, name=name)
 
 
 def greatest_ellipsoid(
@@ -156,19 +161,20 @@ def greatest_ellipsoid(
             cones.append(_rotated(slope * nu, entry, -curvature * nu))
         first += 1 + len(g)
 
-    def of_t(h: Function) -> Function:
+    def of_t(h: Any) -> Function | Extension:
+        if isinstance(h, Extension):
+            return replace(h, F=h.F * unit[0])
         return Function(lambda z: h.value(z[:1]), lambda z: h.gradient(z[:1]) * unit[0], h.text)
 
     A, b = _at_most(limits, len(variables))
-    return Program(
+    return _program(
         variables,
+        [*cones, *map(of_t, _drop_s(corners))],
         c=unit[0],
         maximize=True,
         A=A,
         b=b,
         lower=0,
-        cones=cones,
-        nonlinear=[of_t(h) for h in _drop_s(corners)],
         name="inscribed ellipsoid",
     )
 
@@ -223,11 +229,11 @@ def _last(m: int) -> list[float]:
     return [0.0] * m + [1.0]
 
 
-def _split(curved: Curved) -> dict[str, Any]:
-    return {
-        "cones": [part for part in curved if isinstance(part, Cone)],
-        "nonlinear": [part for part in curved if isinstance(part, Function)],
-    }
+def _program(variables: Sequence[str], curved: Curved, **parts: Any) -> Program:
+    cones = [part for part in curved if isinstance(part, Cone)]
+    nonlinear = [part for part in curved if isinstance(part, Function)]
+    program = Program(tuple(variables), cones=cones, nonlinear=nonlinear, **parts)
+    return extended(program, [part for part in curved if isinstance(part, Extension)])
 
 
 def _drop_s(curved: Curved) -> list[Any]:
@@ -244,7 +250,9 @@ def _drop_s(curved: Curved) -> list[Any]:
             {language: partial(write, h, language) for language in h.native},
         )
 
-    return [
-        replace(part, F=part.F[:, :-1], d=part.d[:-1]) if isinstance(part, Cone) else function(part)
-        for part in curved
-    ]
+    def dropped(part: Cone | Function | Extension) -> Any:
+        if isinstance(part, Cone):
+            return replace(part, F=part.F[:, :-1], d=part.d[:-1])
+        return replace(part, F=part.F[:, :-1]) if isinstance(part, Extension) else function(part)
+
+    return [dropped(part) for part in curved]

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any, cast
 
 import numpy as np
 
 from feasopt._regions import checks
 from feasopt._regions.body import Body
+from feasopt._regions.callables import General
 from feasopt._regions.constraints import Quadric
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Region
 from feasopt.models import _programs, _scaling
 from feasopt.models._arguments import check_form, polyhedral, standardise
 from feasopt_solvers.errors import InputError
-from feasopt_solvers.program import Function, Program
+from feasopt_solvers.program import Program
 
 _MAX_WRITTEN = 12
 
@@ -31,16 +31,16 @@ def separating_hyperplane(
     --------
     >>> import feasopt as fo
     >>> print(separating_hyperplane(fo.Box(upper=[0, 0]), [2, 1], [1, 1]))
-    best separating hyperplane (Linear (6) as a QP), k = 2
+    best separating hyperplane (the Linear paper's Eq. 6, as a QP), k = 2
       minimise    0.5 u0² + 0.5 u1²
       subject to  u0 ≤ -1
                   u1 ≤ -0.5
     """
     body, frame, k = _outside(region, center, sigma, cov)
     check_form(body, form)
-    G, c, curved = _scaling.constraints(body, frame)
     if form == "qp":
-        return _stating(_programs.nearest_point(G, c, curved), k)
+        return _stating(_programs.nearest_point(*_scaling.constraints(body, frame)), k)
+    G, c = frame.pull(body.rows.A)[0], body.rows.values(frame.center)[0]
     if (c <= 0).all():
         raise InputError("center is in the region, so Linear (6) has no feasible point.")
     return _stating(_programs.hyperplane_nlp(G, c), k)
@@ -65,7 +65,7 @@ def rectangle_intersects(
 def min_over_rectangle(
     region: Region, center: Any, sigma: Any = None, t: float = 1.0, *, cov: Any = None
 ) -> Program:
-    """Nonlinear (7), with g the largest of the constraints. The name turns its value into g."""
+    """Nonlinear (7), with g the largest of the constraints. That g is ``unit·value``."""
     body, frame = _one(region, center, sigma, cov, t)
     cuts = body.tangents(frame)
     level = (0.0, float(cuts.norms[0, cuts.c[0].argmax()]) or 1.0)
@@ -86,16 +86,18 @@ def max_over_rectangle(
     It is linear for a row, binary for a quadric, and otherwise a convex function's maximum.
     """
     body, frame = _one(region, center, sigma, cov, t)
-    if checks.whole("constraint", constraint, 0) >= len(body.labels):
-        raise InputError(f"constraint must be below {len(body.labels)}, the number there are.")
+    if checks.whole("constraint", constraint, 0) >= (count := len(region.constraints)):
+        raise InputError(f"constraint must be below {count}, the number there are.")
+    pieces, cuts = np.flatnonzero(body.stated == constraint), body.tangents(frame)
+    constraint = int(pieces[(cuts.c[0] + np.abs(cuts.G[0]).sum(axis=1))[pieces].argmax()])
     block = next(block for place, block in body.placed() if constraint < place.stop)
     write = {
-        "linear": lambda: _programs.highest_linear(body.tangents(frame).G[0, constraint]),
+        "linear": lambda: _programs.highest_linear(cuts.G[0, constraint]),
         "quadric": lambda: _programs.highest_quadratic(
             *_scaling.unit_quadratic(cast(Quadric, block), frame)[:2]
         ),
         "general": lambda: _programs.highest_general(
-            cast(Function, block.in_program(frame, None)), body.dim
+            General.in_program(cast(General, block), frame, None), body.dim
         ),
     }
     return _stating(write[block.kind](), t)
@@ -170,6 +172,4 @@ def _rescaled(body: Body, frame: Frame, k: float) -> tuple[Body, Frame, float]:
 
 
 def _stating(program: Program, k: float) -> Program:
-    named = copy.copy(program)
-    vars(named)["name"] = f"{program.name}, k = {k:.12g}"
-    return named
+    return program._with(name=f"{program.name}, k = {k:.12g}", scale=float(k))

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from feasopt._regions.body import Body, Cuts
 from feasopt._regions.constraints import Block, Quadric
 from feasopt._regions.frame import Frame
-from feasopt_solvers.program import Array, Cone, Function
+from feasopt_solvers.program import Array
 
 
 def violation(cuts: Cuts) -> Array:
@@ -24,10 +24,15 @@ def violation(cuts: Cuts) -> Array:
 
 def constraints(
     body: Body, frame: Frame, level: tuple[float, float] | None = None
-) -> tuple[Array, Array, list[Cone | Function]]:
-    """Return one point's linear rows as ``G u + c``, and its curved constraints."""
-    rows = body.rows
-    curved = [block.in_program(frame, level) for block in body.curved]
+) -> tuple[Array, Array, list[Any]]:
+    """Return one point's linear rows as ``G u + c``, and its other constraints.
+
+    A lift is given as its own model, with its further variables, even if its facets are known.
+    """
+    others = [block for block in body.blocks if block.kind != "linear" or block in body.lifted]
+    plain = tuple(block for block in body.blocks if block not in others)
+    rows = Body(plain, body.anchor).rows if body.lifted else body.rows
+    curved = [block.in_program(frame, level) for block in others]
     return frame.pull(rows.A)[0], rows.values(frame.center)[0], curved
 
 
@@ -53,7 +58,7 @@ def row_limits(body: Body, frame: Frame, order: int) -> Array:
     return np.divide(slack, reach, out=np.full(slack.shape, np.inf), where=reach > 0)
 
 
-def along(block: Block, frame: Frame, u: Array) -> Cone | Function:
+def along(block: Block, frame: Frame, u: Array) -> Any:
     """Write ``g(center + t·T u) ≤ 0`` for one point, as a constraint on t."""
     return block.in_program(Frame(frame.center, frame.step(u[None])[:, :, None]), None)
 

@@ -17,16 +17,18 @@ EXACT = 1e-5
 class Answer:
     """An oracle's answer: numbers for one point, arrays for a stack.
 
+    ``bool`` and ``float`` of it are those of its value.
+
     Attributes
     ----------
     value
-        The best estimate.
+        The best estimate; from an unpolished solver, its own.
     lower, upper
         Bounds on the true value, recomputed from the solver's answer and valid up to rounding.
     point
         Where the value is reached, in the region's coordinates; NaN if nowhere.
     exact
-        Whether the bounds agree to 1e-5 of the value.
+        Whether the bounds agree to 1e-5 of the value, and the value with them.
     solver
         The solver that was in charge.
     route
@@ -40,6 +42,12 @@ class Answer:
     exact: Any
     solver: str
     route: str
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __float__(self) -> float:
+        return float(self.value)
 
     def _first(self) -> Self:
         def take(value: Any) -> Any:
@@ -66,3 +74,8 @@ def closed(lower: Array, upper: Array, tolerance: float = EXACT) -> Array:
     """Say where two bounds agree."""
     with np.errstate(invalid="ignore"):
         return (lower >= upper) | (upper - lower < tolerance * np.abs(lower))
+
+
+def agrees(value: Array, lower: Array, upper: Array) -> Array:
+    """Say where two bounds and a value all agree."""
+    return closed(np.minimum(lower, value), np.maximum(upper, value))

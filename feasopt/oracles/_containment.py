@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from feasopt._regions.checks import EPS
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs, _scaling
 from feasopt.oracles import _reach, _vertices
-from feasopt.oracles._answer import Answer, closed
+from feasopt.oracles._answer import Answer, agrees, closed
 from feasopt.oracles._convex import chunks, joined
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.program import Array, Program
 
 RECTANGLE, ELLIPSOID = 1, 2
+# The route of a model that only takes the least of limits that were found without the solver.
+NOTHING_TO_DO = "closed form, and a model of its result"
 
 
 def inscribed(
@@ -28,7 +31,7 @@ def inscribed(
     thorough: bool = True,
 ) -> Answer:
     """The greatest rectangle (order 1) or ellipsoid (order 2) about each centre that fits."""
-    lower, upper = np.zeros((2, len(frame)))
+    (lower, upper), own = np.zeros((2, len(frame))), np.full(len(frame), np.nan)
     point, routes = frame.center.copy(), list[str]()
     for index in chunks(np.flatnonzero(body.contains(frame.center)), body):
         part, every = frame[index], np.arange(len(index))
@@ -55,12 +58,19 @@ def inscribed(
         upper[index] *= 1 + pad
         for i in every if not solver.auto else ():
             if 0 < (size := upper[index[i]]) < np.inf:
-                routes.append("model")
+                modelled = [
+                    block.kind == "quadric" or block in body.lifted for block in body.curved
+                ]
+                routes.append("model" if any(modelled) else NOTHING_TO_DO)
                 one = part[i : i + 1].scaled(np.array([size]))
-                programs = _models(body, one, order, low[i, curved] / size, u[i, curved])
-                lower[index[i]] = min(lower[index[i]], size * _solve(programs, solver))
+                programs = _models(body, one, order, low[i, curved] / size, u[i, curved] / size)
+                own[index[i]] = size * _solve(programs, body, solver)
+                lower[index[i]] = min(lower[index[i]], own[index[i]])
     exact = closed(lower, upper)
     value = np.where(exact, np.where(upper < np.inf, (lower + upper) / 2, upper), upper)
+    if solver.restricted:
+        value = np.where(np.isnan(own), value, own)
+        exact = agrees(value, lower, upper)
     return Answer(value, lower, upper, point, exact, solver.name, joined(routes))
 
 
@@ -69,7 +79,7 @@ def highest(body: Body, frame: Frame, solver: Solver, method: str) -> Answer:
     found, routes = [], list[str]()
     if body.rows.labels:
         found.append(_highest_row(body, frame, solver))
-        routes.append("closed form" if solver.auto else "model")
+        routes.append("closed form" if solver.auto else NOTHING_TO_DO)
     for block in body.curved:
         route, search = _vertices.choose(block, frame, solver, method)
         v, ceiling = search(block, frame, solver)
@@ -103,11 +113,9 @@ def _highest_row(body: Body, frame: Frame, solver: Solver) -> _reach.Reach:
     v = np.where(g < 0, -1.0, 1.0)
     for i in () if solver.auto else range(len(frame)):
         program = _programs.highest_linear(g[i])
-        solution = solver.solve(program)
-        if solution.x is None:
-            raise solver.failure(program, solution)
+        x = cast(Array, solver.own_answer(program).x)
         # An interior-point solver ends beside the vertex, and may not see a tiny coefficient.
-        v[i] = np.where(np.abs(program.c) < 1e-6, v[i], np.sign(solution.x))
+        v[i] = np.where(np.abs(program.c) < 1e-6, v[i], np.sign(x))
     return rows.values(frame.point(v)).max(axis=1), upper, v
 
 
@@ -117,7 +125,7 @@ def _models(body: Body, frame: Frame, order: int, limits: Array, u: Array) -> It
     A callable is always given by its limit, since what bounds it is found by calling it.
     """
     rows = _scaling.row_limits(body, frame, order)[0]
-    native = np.array([block.kind == "quadric" for block in body.curved], dtype=bool)
+    native = np.array([b.kind == "quadric" or b in body.lifted for b in body.curved], dtype=bool)
     native &= np.isfinite(limits)
     for written in (native, np.zeros_like(native)) if native.any() else (native,):
         known = np.append(rows, limits[~written])
@@ -127,14 +135,26 @@ def _models(body: Body, frame: Frame, order: int, limits: Array, u: Array) -> It
             vertices = [_scaling.along(block, frame, v) for block, v in pairs]
             yield _programs.greatest_rectangle(known, vertices)
         else:
-            yield _programs.greatest_ellipsoid(known, _scaling.quadrics(blocks, frame))
+            # A lift is held along the ray that was found, and to the bound that is safe.
+            rays = zip(blocks, _reach.unit(u[written]), limits[written], strict=True)
+            lifts = [
+                (_scaling.along(b, frame, ray), safe) for b, ray, safe in rays if b in body.lifted
+            ]
+            known = np.append(known, [safe for _, safe in lifts])
+            corners = [ray for ray, _ in lifts]
+            yield _programs.greatest_ellipsoid(known, _scaling.quadrics(blocks, frame), corners)
 
 
-def _solve(programs: Iterator[Program], solver: Solver) -> float:
+def _solve(programs: Iterator[Program], body: Body, solver: Solver) -> float:
     """Return the solver's t, whose true value is at most one."""
     t = None
-    for program in filter(solver.takes, programs):
-        solution = solver.solve(program)
+    for program in programs:
+        solver.insist_on_cones(body, program)
+        if not solver.takes(program):
+            if solver.restricted:  # The other program holds only what was found without it.
+                solver.backend._refuse_what_it_lacks(program)
+            continue
+        solution = solver.own_answer(program) if solver.restricted else solver.solve(program)
         if solution.x is not None:
             t = max(solution.x[0], 0.0)
             if t > 1 - 1e-6 or solver.restricted:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import cast
 
 import numpy as np
@@ -12,13 +13,17 @@ from feasopt._regions.checks import EPS
 from feasopt._regions.constraints import Quadric
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs, _scaling
-from feasopt.oracles import _interior_point, _quadrics
-from feasopt.oracles._answer import EXACT, Answer, Hyperplane, closed
+from feasopt.oracles import _interior_point, _quadrics, _unpolished
+from feasopt.oracles._answer import EXACT, Answer, Hyperplane, agrees, closed
 from feasopt.oracles._bracket import UNREACHABLE, Bracket
 from feasopt.oracles._cutting_planes import CuttingPlanes, offer_duals
 from feasopt.oracles._goals import HYPERPLANE, LOWEST, RECTANGLE, Distance
 from feasopt.oracles._solver import Solver, resolve
 from feasopt_solvers.program import Array
+
+# A solver's point that had to move this far, where the answer is about one, was repaired.
+_REPAIRED = 1e-3
+_TANGENT_STEPS = 8
 
 
 def hyperplane(body: Body, frame: Frame, solver: Solver, form: str = "qp") -> Hyperplane:
@@ -34,7 +39,7 @@ def touching(body: Body, frame: Frame, solver: Solver) -> Answer:
         middle = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
         return Answer(middle, lower, upper, point, closed(lower, upper), "auto", "closed form")
     found = _distance(RECTANGLE, body, frame, solver, "qp")
-    return Answer(*list(vars(found).values())[:-2])
+    return Answer(**{field.name: getattr(found, field.name) for field in fields(Answer)})
 
 
 def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
@@ -54,6 +59,9 @@ def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
         value[index], upper[index] = bracket.upper, bracket.upper + pad
         point[index] = part.point(bracket.u)
         exact[index] = closed(bracket.lower, bracket.upper, EXACT) | ~bracket.open()
+        if solver.restricted:
+            value[index] = np.where(np.isnan(bracket.own), value[index], bracket.own)
+            exact[index] &= np.isclose(value[index], bracket.upper, rtol=EXACT, atol=1e-9)
         routes += bracket.routes
     return Answer(value, lower, upper, point, exact, solver.name, joined(routes))
 
@@ -67,13 +75,14 @@ def intersects(body: Body, frame: Frame, solver: Solver) -> Answer:
     surely, point = body.contains(frame.center), frame.center.copy()
     for i in [] if solver.auto else np.flatnonzero(~surely):
         program = _programs.intersection(*_scaling.constraints(body, frame[i : i + 1]))
+        solver.insist_on_cones(body, program)
         if solver.takes(program) and (u := solver.solve(program).x) is not None:
-            point[i] = frame[i : i + 1].point(np.clip(u, -1.0, 1.0)[None])[0]
+            point[i] = frame[i : i + 1].point(np.clip(u[: body.dim], -1.0, 1.0)[None])[0]
             surely[i] = body.contains(point[i : i + 1])[0]
     value, possibly, rest = surely.copy(), surely.copy(), ~surely
     t = touching(body, frame[rest], solver)
     surely[rest], value[rest], possibly[rest] = t.upper <= 1, t.value <= 1 + 1e-12, t.lower <= 1
-    value &= possibly
+    value &= possibly | solver.restricted
     point[rest] = np.where(value[rest, None], t.point, np.nan)
     route = t.route if rest.any() or solver.auto else "model"
     return Answer(value, surely, possibly, point, surely == possibly, solver.name, route)
@@ -113,13 +122,14 @@ def _distance(goal: Distance, body: Body, frame: Frame, solver: Solver, form: st
         pad = 1e-13 + np.minimum(noise / np.where(bracket.gap > 0, bracket.gap, np.inf), 0.5)
         pad += 0.0 if body.algebraic else 1e-8  # a callable may cancel digits out of sight
         value[index] = scale * np.where(np.isfinite(bracket.upper), bracket.upper, low)
+        value[index] = np.where(np.isnan(bracket.own), value[index], scale * bracket.own)
         lower[index] = scale * np.minimum(low, bracket.upper) * (1 - pad)
         upper[index] = scale * np.maximum(low, bracket.upper) * (1 + pad)
         spread[np.isinf(low) | (spread == 0)] = 1.0
         point[index], normal[index] = part.point(bracket.u), bracket.normal / spread[:, None]
         offset[index] = np.einsum("rm,rm->r", normal[index], part.center) - bracket.gap / spread
         routes += bracket.routes
-    exact = closed(lower, upper)
+    exact = agrees(value, lower, upper)
     return Hyperplane(
         value, lower, upper, point, exact, solver.name, joined(routes), normal, offset
     )
@@ -132,13 +142,22 @@ def _solve(bracket: Bracket, solver: Solver, form: str) -> None:
     if not len(index):
         return
     proposals = (_as_printed if form == "nlp" else _by_model)(bracket, index, solver)
+    if solver.restricted:
+        for row in np.flatnonzero(np.isnan(proposals[:, 0])):
+            bracket.took("cuts at its own iterates")
+            proposals[row] = _unpolished.cut_at_its_own_iterates(bracket, index[row], solver)
+        _unpolished.record(bracket, index, proposals, solver)
+        return
     bracket.certify(index, proposals)
+    with np.errstate(invalid="ignore"):
+        if not solver.auto and (np.abs(bracket.u[index] - proposals) > _REPAIRED).any():
+            bracket.took("repaired")
     for i, u in zip(index.tolist(), proposals, strict=True):
-        # Cuts polish an answer. They do not overrule a user's limits, or stand in for a
-        # solver that got a plain LP or QP wrong: that shows as wide bounds.
+        # Cuts polish an answer. They do not stand in for a solver that got a plain LP or QP
+        # wrong: that shows as wide bounds.
         plain = not (solver.auto or bracket.body.curved or bracket.goal is LOWEST)
         wrong = plain and not closed(bracket.lower[i], bracket.upper[i], 0.1)
-        stands = np.isfinite(u).all() and (solver.restricted or wrong)
+        stands = np.isfinite(u).all() and wrong
         if bracket.open([i])[0] and not stands:
             bracket.took("cutting planes")
             CuttingPlanes(bracket, i, solver).run(u)
@@ -164,30 +183,50 @@ def _fast_path(bracket: Bracket) -> None:
             bracket.took("interior point")
             order = cast(Distance, goal).order
             bracket.certify(live, _interior_point.nearest(body, frame[live], order))
+    elif goal is HYPERPLANE and not (body.algebraic or body.lifted):
+        _follow_tangents(bracket, u)
+
+
+def _follow_tangents(bracket: Bracket, u: Array) -> None:
+    """Solve over the tangents at the last solution, which soon settles a point near a smooth edge."""
+    bracket.took("successive tangents")
+    body, live = bracket.body, np.flatnonzero(np.isfinite(u).all(axis=1))
+    for _ in range(_TANGENT_STEPS):
+        if not len(live):
+            break
+        cuts = body.tangents(bracket.frame[live], u[live])
+        moved, weights = bracket.goal.relax(cuts)
+        bracket.offer_multipliers(live, cuts, weights)
+        # The distance is stationary at the solution, so it settles twice as fast as the point.
+        going, u[live] = np.abs(moved - u[live]).max(axis=1) > 3e-4, moved
+        live = live[going]
+    bracket.certify(np.arange(len(u)), u)
 
 
 def _by_model(bracket: Bracket, index: Array, solver: Solver) -> Array:
     """Solve the explicit model of each point. NaN marks those that need cutting planes."""
     goal, body, first = bracket.goal, bracket.body, bracket.first
     proposals, solutions, levels = np.full((len(index), body.dim), np.nan), [], []
+    backend = solver.for_lifts() if body.lifted else None
     for row, i in enumerate(index):
         level = goal.level(first[i : i + 1]) if goal is LOWEST else None
-        if body.curved:
+        if body.curved or body.lifted:
             program = goal.model(
                 *_scaling.constraints(body, bracket.frame[i : i + 1], level), level
             )
-            if not solver.takes(program):
+            solver.insist_on_cones(body, program)
+            if program.lacks((backend or solver.backend).capabilities):
                 break
         else:
             program = goal.model(first.G[i], first.c[i], [], level)
         bracket.took("model")
-        solutions.append(solver.solve(program))
+        solutions.append(
+            solver.own_answer(program) if solver.restricted else solver.solve(program, backend)
+        )
         levels.append(level)
         if (x := solutions[-1].x) is not None:
             proposals[row] = x[: body.dim]
-        elif solver.restricted:
-            raise solver.failure(program, solutions[-1])
-    if not body.curved:
+    if not (body.curved or body.lifted):
         offer_duals(bracket, index, first[index], solutions, levels)
     return proposals
 
@@ -198,10 +237,8 @@ def _as_printed(bracket: Bracket, index: Array, solver: Solver) -> Array:
     proposals, weights = np.zeros((len(index), m)), np.zeros(cuts.c.shape)
     for i in range(len(index)):
         program = _programs.hyperplane_nlp(cuts.G[i], cuts.c[i])
-        solution = solver.solve(program)
-        if solution.x is None:
-            raise solver.failure(program, solution)
-        w, weights[i] = solution.x[:m], solution.x[m + 1 : -1]
+        x = cast(Array, solver.own_answer(program).x)
+        w, weights[i] = x[:m], x[m + 1 : -1]
         proposals[i] = -w / (w @ w or 1.0)
     bracket.took("model")
     bracket.offer_multipliers(index, cuts, weights / _programs.unit_rows(cuts.G, cuts.c)[2])

@@ -15,7 +15,7 @@ from feasopt.oracles._bracket import UNREACHABLE, Bracket
 from feasopt.oracles._goals import LOWEST, normalised
 from feasopt.oracles._solver import Solver
 from feasopt_solvers import registry
-from feasopt_solvers.backend import Solution, Status
+from feasopt_solvers.backend import Solution
 from feasopt_solvers.least_distance import least_distance
 from feasopt_solvers.program import Array
 
@@ -35,13 +35,13 @@ class CuttingPlanes:
     def run(self, start: Array) -> None:
         bracket, i = self.bracket, self.index[0]
         self._visit(start)
-        if bracket.body.curved and self.solver.backend.name != "scipy":
+        if bracket.body.curved and not bracket.body.lifted and self.solver.backend.name != "scipy":
             self._visit(self._local_minimiser())
         stalled = 0
         for _ in range(_ROUNDS):
             before = bracket.upper[i] - bracket.lower[i]
-            unfinished = self._solve_relaxation()
-            if unfinished or not bracket.open(self.index)[0]:
+            self._solve_relaxation()
+            if not bracket.open(self.index)[0]:
                 return
             self._level_steps()
             stalled = stalled + 1 if bracket.upper[i] - bracket.lower[i] > 0.7 * before else 0
@@ -67,8 +67,8 @@ class CuttingPlanes:
         x = registry.get("scipy").solve(program).x
         return np.full(1, np.nan) if x is None else x[: self.bracket.body.dim]
 
-    def _solve_relaxation(self) -> bool:
-        """Solve over the cuts on the back end. Returns whether a user's limit stopped it."""
+    def _solve_relaxation(self) -> None:
+        """Solve over the cuts on the back end."""
         bracket = self.bracket
         # Cuts that cannot bind only slow a solver down, or upset it by being nearly parallel.
         own, weights = self.goal.relax(self.cuts)
@@ -77,21 +77,19 @@ class CuttingPlanes:
         cuts, level = self.cuts[:, needed], self.goal.level(self.cuts)
         program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
         solution = self.solver.solve(program)
-        if solution.x is None and weights.any() and not self.solver.restricted:
+        if solution.x is None and weights.any():
             # HiGHS's QP can fail even on those. Their weighted sum gives the same bound.
             cuts = self.cuts.combined(weights / weights.sum())
             program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
             solution = self.solver.solve(program)
-        unfinished = self.solver.restricted and solution.status is not Status.OPTIMAL
-        if solution.x is None and (unfinished or np.isfinite(own).all()):
+        if solution.x is None and np.isfinite(own).all():
             raise self.solver.failure(program, solution)
         if solution.x is not None:
             offer_duals(bracket, self.index, cuts, [solution], [level])
             bracket.certify(self.index, solution.x[None, : bracket.body.dim], cuts)
-        if not unfinished and bracket.open(self.index)[0]:
+        if bracket.open(self.index)[0]:
             bracket.offer_multipliers(self.index, self.cuts, weights)
             self._visit(own[0])
-        return unfinished
 
     def _level_steps(self) -> None:
         """Project the last point on the cuts and a level between the bounds, again and again."""

@@ -14,32 +14,49 @@ from feasopt._regions.frame import Frame
 from feasopt.models._programs import faces
 from feasopt.oracles import _quadrics, _vertices
 from feasopt.oracles._solver import Solver, resolve
-from feasopt.oracles._zeros import bracket_zeros
+from feasopt.oracles._zeros import bracket_zeros, parabolic_steps
 from feasopt_solvers.program import Array
 
 Reach = tuple[Array, Array, Array]
+# A quick search finds its crossings to this share. Its lower bound is seldom closer than that.
+_QUICK = 1e-4
+# A lift's crossing is a solver's answer, and is no more accurate than this.
+_OF_A_LIFT = 1e-8
 
 
-def crossing(block: Block, center: Array, step: Array) -> tuple[Array, Array]:
+def crossing(
+    block: Block, center: Array, step: Array, accuracy: float = 1e-12
+) -> tuple[Array, Array]:
     """Bracket the t at which each ray ``center + t·step`` leaves the constraint."""
     center = np.broadcast_to(center, step.shape)
     if block.kind == "quadric":
         t = _quadrics.crossing(cast(Quadric, block), center, step)
         return t, t.copy()
 
+    if (lift := getattr(block, "lift", None)) is not None:
+        t = np.array(
+            [lift.reach(*ray, vars(block)["shift"]) for ray in zip(center, step, strict=True)]
+        )
+        return t * (1 - _OF_A_LIFT), t * (1 + _OF_A_LIFT)
+
     def h(t: Array, which: Array) -> Array:
         return block.values(center[which] + t[:, None] * step[which])[:, 0]
 
-    low, high, live = np.zeros(len(step)), np.ones(len(step)), np.flatnonzero(step.any(axis=1))
-    low[~step.any(axis=1)] = np.inf
+    low, high = np.where(step.any(axis=1), 0.0, np.inf), np.full(len(step), np.inf)
+    parabolic_steps(h, low, high, accuracy)
+    live = np.flatnonzero(np.isinf(high) & np.isfinite(low))
     for growth in [4.0] * 8 + [1e4] * 5:
-        live = live[h(high[live], live) <= 0]
-        low[live] = high[live]
-        high[live] *= growth
+        if len(live):
+            farther = np.maximum(low[live], 1.0) * growth
+            inside = h(farther, live) <= 0
+            high[live[~inside]], low[live[inside]] = farther[~inside], farther[inside]
+            live = live[inside]
     low[live] = np.inf
-    some = np.flatnonzero(np.isfinite(low))
-    high[np.isinf(low)] = np.inf
-    low[some], high[some] = bracket_zeros(lambda t, i: h(t, some[i]), low[some], high[some])
+    with np.errstate(invalid="ignore"):
+        some = np.flatnonzero(high - low > accuracy * high)
+    if len(some):
+        ends = low[some], high[some]
+        low[some], high[some] = bracket_zeros(lambda t, i: h(t, some[i]), *ends, accuracy=accuracy)
     return low, high
 
 
@@ -91,9 +108,8 @@ def ellipsoid(block: Block, frame: Frame, thorough: bool) -> tuple[Reach, str]:
     lower[still] = upper[still] = np.inf
     inner = np.flatnonzero((block.values(frame.center)[:, 0] < 0) & ~still)
     if block.kind != "quadric":
-        for i in inner:
-            lower[i], upper[i], u[i] = _search(block, frame[i : i + 1], thorough)
-        return (lower, upper, u), "local search with a safe bound"
+        lower[inner], upper[inner], u[inner] = _search(block, frame[inner], thorough)
+        return (lower, upper, times(upper, u)), "local search with a safe bound"
     part = frame[inner]
     lower[inner], direction = _quadrics.depth(cast(Quadric, block), part)
     u[inner] = unit(direction)
@@ -101,44 +117,58 @@ def ellipsoid(block: Block, frame: Frame, thorough: bool) -> tuple[Reach, str]:
     return (np.minimum(lower, upper), upper, times(upper, u)), "secular equation"
 
 
-def _search(block: Block, frame: Frame, thorough: bool) -> tuple[float, float, Array]:
+def _search(block: Block, frame: Frame, thorough: bool) -> Reach:
     """Turn rays towards the boundary's normal where they cross it, which shortens them.
 
     That finds a local minimum. The lower bound is the largest ball in a polytope whose corners
     are known to be inside; it is close when the centre is near a smooth boundary.
     """
-    center, T, m = frame.center[0], frame.matrix[0], frame.center.shape[1]
+    (r, m), accuracy = frame.center.shape, 1e-12 if thorough else _QUICK
+    if not r:
+        return np.zeros(0), np.zeros(0), np.zeros((0, m))
 
-    def normals(x: Array) -> Array:
-        return unit(block.gradients(x, np.broadcast_to(frame.sigma, x.shape))[0][:, 0] @ T)
+    def normals(part: Frame, x: Array) -> Array:
+        return unit(part.pull(block.gradients(x, part.sigma)[0])[:, 0])
 
-    rays = normals(center[None])
-    if thorough or not rays.any():
-        scattered = np.random.default_rng(0).standard_normal((4 * m + 16, m))
-        rays = np.vstack([rays, faces(m), unit(scattered)])
-    reach = crossing(block, center, rays @ T.T)[1]
+    rays = normals(frame, frame.center)[:, None]
+    if thorough or not rays.any(axis=2).all():
+        scattered = unit(np.random.default_rng(0).standard_normal((4 * m + 16, m)))
+        rays = np.concatenate([rays, np.tile(np.vstack([faces(m), scattered]), (r, 1, 1))], axis=1)
+    each, rays = frame[np.repeat(np.arange(r), rays.shape[1])], rays.reshape(-1, m)
+    reach = crossing(block, each.center, each.step(rays), accuracy)[1]
     live = np.flatnonzero(np.isfinite(reach))
     for turn in range(500 if thorough else 2):
-        if turn == 4:
-            live = live[np.argsort(reach[live])[:3]]
-        if not len(live):
+        if turn == 4:  # From here on, only each point's three shortest rays are followed.
+            third = np.sort(reach.reshape(r, -1), axis=1)[:, 2]
+            live = live[reach[live] <= third[live // (len(reach) // r)]]
+        part = each[live]
+        turned = normals(part, part.point(reach[live, None] * rays[live]))
+        moves = np.abs(turned - rays[live]).max(axis=1) ** 2 > accuracy
+        if not len(live := live[moves]):
             break
-        turned = normals(center + reach[live, None] * rays[live] @ T.T)
-        shorter = crossing(block, center, turned @ T.T)[1]
+        shorter = crossing(block, part.center[moves], part[moves].step(turned[moves]), accuracy)[1]
         better = shorter < reach[live] * (1 - 1e-10)
         live = live[better]
-        rays[live], reach[live] = turned[better], shorter[better]
-    upper, ray = reach.min(), rays[reach.argmin()]
+        rays[live], reach[live] = turned[moves][better], shorter[better]
+    best = reach.reshape(r, -1).argmin(axis=1) + np.arange(r) * (len(reach) // r)
+    upper, ray = reach[best], rays[best]
 
-    lower, turned = 0.0, np.linalg.qr(np.column_stack([ray, np.eye(m)]))[0]
-    for axes in (T @ turned, T) if thorough else (T @ turned,):
-        corners = crossing(block, center, np.vstack([axes.T, -axes.T]))[0].reshape(2, m)
+    turned = frame.matrix @ np.linalg.qr(np.dstack([ray, np.tile(np.eye(m), (r, 1, 1))]))[0]
+    lower = np.zeros(r)
+    for axes in (turned, frame.matrix) if thorough else (turned,):
+        steps = (faces(m) @ np.swapaxes(axes, 1, 2)).reshape(-1, m)
+        corners = crossing(block, np.repeat(frame.center, 2 * m, axis=0), steps, accuracy)[0]
         with np.errstate(divide="ignore"):
-            lower = max(lower, np.sum(corners.min(axis=0) ** -2.0) ** -0.5)
-    if m <= 6 and lower < 0.9 * upper:
-        cube = Frame(frame.center, (T @ turned)[None])
-        lower = max(lower, rectangle(block, cube, resolve("auto"), "auto")[0][0][0])
-    return min(lower, upper), upper, ray
+            lower = np.maximum(
+                lower, (corners.reshape(r, 2, m).min(axis=1) ** -2.0).sum(axis=1) ** -0.5
+            )
+    lift = getattr(block, "lift", None)
+    if lift is not None and lift.shape.polyhedral and not vars(block)["shift"]:
+        lower = np.maximum(lower, [*map(lift.ball_within, frame.center, frame.matrix)])
+    if m <= 6 and (loose := lower < 0.9 * upper).any():
+        cube = rectangle(block, Frame(frame.center, turned)[loose], resolve("auto"), "auto")[0]
+        lower[loose] = np.maximum(lower[loose], cube[0])
+    return np.minimum(lower, upper), upper, ray
 
 
 def unit(rows: Array) -> Array:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy
 
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Rows
+from feasopt._regions.projection import implied
 from feasopt.models import _programs, _scaling
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.program import Array
@@ -17,6 +17,8 @@ from feasopt_solvers.program import Array
 
 def without_redundant(body: Body, solver: Solver) -> Body:
     """Drop rows one at a time, last first, so that the first of several duplicates stays."""
+    if len(body.blocks) == 1 and not body.stated.any() and len(body.labels) > 1:
+        return body  # One constraint's pieces were sifted when they were listed.
     source, rows = body.rows, _scaling.polar_rows(body)
     kept: Any = source.uses.any(axis=1)
     # A row that alone pushes some output one way cannot be a combination of the others.
@@ -25,27 +27,16 @@ def without_redundant(body: Body, solver: Solver) -> Body:
     for k in np.flatnonzero(kept & ~needed)[::-1]:
         place = int(kept[:k].sum())
         program = _programs.redundancy(rows[kept], place)
-        solution = solver.solve(program)
-        if solution.x is None:
-            raise solver.failure(program, solution)
+        solution = solver.own_answer(program)
+        assert solution.x is not None
         others = np.delete(rows[kept], place, axis=0)
         values = others @ solution.x / np.linalg.norm(rows[k])
-        if solution.value < 1.01 and _implied(rows[k], others[values > 0.99]):
+        if solution.value < 1.01 and implied(rows[k], others[values > 0.99]):
             kept[k] = False
         elif solver.restricted and not _shows_need(solution.value, values):
             raise solver.failure(program, solution)
     labels = tuple(label for label, keep in zip(source.labels, kept, strict=True) if keep)
     return replace(body, blocks=(Rows(labels, source.A[kept], source.b[kept]),))
-
-
-def _implied(row: Array, binding: Array) -> bool:
-    """Check the dual certificate: the row combines others, with weights that sum to ≤ 1."""
-    if not len(binding):
-        return False
-    length = np.linalg.norm(row)
-    columns = np.block([[binding.T / length, np.zeros((len(row), 1))], [np.ones(len(binding) + 1)]])
-    target = np.append(row / length, 1.0)
-    return bool(scipy.optimize.nnls(columns, target, maxiter=100 * columns.shape[1])[1] < 1e-9)
 
 
 def _shows_need(value: float, others: Array) -> bool:

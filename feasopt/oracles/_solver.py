@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from feasopt._regions.body import Body
 from feasopt_solvers import registry
-from feasopt_solvers.backend import Backend, Solution
+from feasopt_solvers.backend import Backend, Solution, Status
 from feasopt_solvers.errors import SolverError
 from feasopt_solvers.program import Program
 
@@ -19,6 +20,10 @@ class Solver:
     programs: int = 0
     build_time: float = 0.0
     solve_time: float = 0.0
+    iterations: int | None = None
+    # The last answer, and how far its point is from meeting the constraints, if it is not polished.
+    last: Solution | None = None
+    violation: float = 0.0
 
     @property
     def name(self) -> str:
@@ -26,9 +31,11 @@ class Solver:
 
     @property
     def restricted(self) -> bool:
-        """Whether the user set limits or options, so that a rough answer is what they asked."""
+        """Whether the user asked for this solver's own answer, or set limits or options."""
         backend = self.backend
-        return bool(backend.time_limit or backend.max_iterations or backend.options)
+        return bool(
+            backend.time_limit or backend.max_iterations or backend.options or not backend.polish
+        )
 
     def takes(self, program: Program) -> bool:
         return not program.lacks(self.backend.capabilities)
@@ -38,7 +45,28 @@ class Solver:
         self.programs += 1
         self.build_time += solution.build_time
         self.solve_time += solution.solve_time
+        if solution.iterations is not None:
+            self.iterations = (self.iterations or 0) + int(solution.iterations)
+        self.last = solution
         return solution
+
+    def own_answer(self, program: Program) -> Solution:
+        """Solve a program whose answer is to stand. The solution has a point."""
+        solution = self.solve(program)
+        if solution.x is None or (self.restricted and solution.status is Status.FAILED):
+            raise self.failure(program, solution)
+        if self.restricted:
+            self.violation = program.violation(solution.x)
+        return solution
+
+    def insist_on_cones(self, body: Body, program: Program) -> None:
+        """Refuse a lift whose cones this solver lacks: cuts would be another solver's work."""
+        if not self.auto and any(block.kind != "linear" for block in body.lifted):
+            self.backend._refuse_what_it_lacks(program._with(nonlinear=()))
+
+    def for_lifts(self) -> Backend | None:
+        """Return the back end for a model with further variables, if it is not this one."""
+        return registry.get("clarabel") if self.auto else None
 
     def failure(self, program: Program, solution: Solution) -> SolverError:
         return SolverError(

@@ -91,7 +91,7 @@ def _margins(ax: Axes, result: Result) -> None:
     note = "" if finite.all() else ";\ninfinite margins are drawn at the edge"
     ax.set_xlabel(f"margin to the tightest constraint (standard deviations){note}")
     if 0 < len(shown) <= _LISTED:
-        labels = [_style.literal(result.region.constraints[k], 28) for k in margins.argmin(axis=1)]
+        labels = [_style.literal(result.region._body.labels[k], 28) for k in margins.argmin(axis=1)]
         ax.secondary_yaxis("right").set_yticks(np.arange(len(shown)) + 1, labels, fontsize="small")
     _ranked(ax, result, shown, x, half, entries)
 

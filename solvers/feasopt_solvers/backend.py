@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from feasopt_solvers.errors import FeasoptError, InputError, SolverError, Unsupported
 from feasopt_solvers.program import Array, Capability, Program
+
+# A limit this large is none, and would overflow some solvers' settings.
+_NO_LIMIT = 2**31 - 1
 
 
 class Status(StrEnum):
@@ -44,6 +49,8 @@ class Solution:
         The objective recomputed at ``x``; NaN without one.
     build_time, solve_time
         Seconds spent translating the program, and in the solver's own call.
+    iterations
+        The solver's own count, or None if it gives none.
     """
 
     status: Status
@@ -54,6 +61,7 @@ class Solution:
     value: float = float("nan")
     build_time: float = 0.0
     solve_time: float = 0.0
+    iterations: int | None = None
 
 
 class Backend(ABC):
@@ -69,6 +77,8 @@ class Backend(ABC):
 
     name: str = "backend"
     capabilities: frozenset[Capability] = frozenset({Capability.LINEAR})
+    # Whether the oracles may improve on this solver's answers: see ``feasopt.solvers.get``.
+    polish: bool = True
 
     def __init__(
         self,
@@ -78,10 +88,12 @@ class Backend(ABC):
         options: Mapping[str, Any] | None = None,
     ) -> None:
         for label, limit in (("time_limit", time_limit), ("max_iterations", max_iterations)):
-            if limit is not None and not limit > 0:
+            if limit is not None and not (isinstance(limit, Real) and float(limit) > 0):
                 raise InputError(f"{label} must be positive, or None for no limit; got {limit}.")
-        self.time_limit = time_limit
-        self.max_iterations = max_iterations
+        self.time_limit = float(time_limit) if time_limit and time_limit < _NO_LIMIT else None
+        self.max_iterations = (
+            math.ceil(max_iterations) if max_iterations and max_iterations < _NO_LIMIT else None
+        )
         self.options = dict(options or {})
 
     @abstractmethod
@@ -90,6 +102,12 @@ class Backend(ABC):
 
     def solve(self, program: Program) -> Solution:
         """Solve a program. An infeasible or unfinished solve is a status, not an exception."""
+        self._refuse_what_it_lacks(program)
+        if not np.isfinite(program.b).all():
+            return self._solve_without_infinities(program)
+        return self._timed(program)
+
+    def _refuse_what_it_lacks(self, program: Program) -> None:
         if missing := program.lacks(self.capabilities):
             from feasopt_solvers.registry import able_to_solve
 
@@ -98,6 +116,21 @@ class Backend(ABC):
                 f"Solver {self.name!r} cannot take {' or '.join(missing)}, which "
                 f"{program.name!r} has. Solvers that can: {able}."
             )
+
+    def _solve_without_infinities(self, program: Program) -> Solution:
+        if np.isnan(program.b).any():
+            raise InputError(f"A limit in b of {program.name!r} is NaN. Give a number, or +inf.")
+        if (program.b == -np.inf).any():
+            return Solution(Status.INFEASIBLE, "a limit is -inf")
+        finite = np.isfinite(program.b)
+        solution = self._timed(program._with(A=program.A[finite], b=program.b[finite]))
+        if solution.duals is None:
+            return solution
+        duals = np.zeros(len(finite))
+        duals[finite] = solution.duals
+        return replace(solution, duals=duals)
+
+    def _timed(self, program: Program) -> Solution:
         try:
             started = time.perf_counter()
             run = self.build(program)
@@ -123,6 +156,11 @@ class Backend(ABC):
             build_time=built - started,
             solve_time=finished - built,
         )
+
+    def _is_brief(self, program: Program) -> bool:
+        """Tell whether a solve is sure to be over in a moment."""
+        small = len(program.c) * (len(program.b) + len(program.b_eq) + 1) < 100_000
+        return small and not (self.options or self.max_iterations)
 
     def __repr__(self) -> str:
         return f"<back end {self.name!r}>"

@@ -14,7 +14,7 @@ import numpy as np
 
 from feasopt_solvers.backend import Backend, Status
 from feasopt_solvers.errors import SolverError
-from feasopt_solvers.program import Capability, Cone, Function, Program
+from feasopt_solvers.program import Capability, Cone, Conic, Function, Program
 from feasopt_solvers.registry import get
 
 
@@ -24,6 +24,11 @@ class _Case:
     x: tuple[float, ...] | None = None
     duals: tuple[float, ...] | None = None
     status: Status = Status.OPTIMAL
+
+
+def _conic(kind: str, entries: list[Any], power: float = 0.0) -> Conic:
+    """Make a cone from entries that are weights of (x, y, 1)."""
+    return Conic(kind, np.array(entries)[:, :2], np.array(entries)[:, 2], power)
 
 
 def _cases() -> list[_Case]:
@@ -43,6 +48,9 @@ def _cases() -> list[_Case]:
         {"pyomo": lambda x: x[0] ** 4 + x[1] ** 4 - 2, "cvxpy": write_cvxpy},
     )
     disc = Cone(np.eye(2), np.array([-1.0, 0.0]), np.zeros(2), 5.0)
+    x, y, one = np.eye(3)
+    matrix = _conic("semidefinite", [x, one, 0 * x, one, y, 0 * x, 0 * x, 0 * x, one])
+    exponential, power = _conic("exponential", [x, one, y]), _conic("power", [x, y, one], 0.25)
     rows = {"A": [[1, 2], [3, 1], [1, 0]], "b": [4, 7, 9]}
     return [
         case("linear", (2, 1), (0.4, 0.2, 0), c=[-1, -1], **rows),
@@ -55,6 +63,9 @@ def _cases() -> list[_Case]:
         case("quadratic", (1, 1), (3,), P=[[2, 1], [1, 2]], A=[[-1, -1]], b=[-2]),
         case("singular quadratic", (1, 2), P=[[1, 0], [0, 0]], c=[-1, 1], lower=[-5, 2]),
         case("cone", (4, 4), c=[-3, -4], cones=[disc]),
+        case("semidefinite", (2, 0.5), c=[1, 4], conics=[matrix]),
+        case("exponential", (1, np.e), c=[-np.e, 1], constant=1, conics=[exponential]),
+        case("power", (2, 8 ** -(1 / 9)), c=[8 ** -(1 / 9), 6], conics=[power]),
         case("nonlinear", (1, 1), c=[-1, -1], nonlinear=[quartic], start=[0.5, 0.5]),
         case("binary", (0, 1), P=[[2, -3], [-3, 4]], maximize=True, binary=True),
     ]

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from feasopt_solvers.program import Array, Program
+from feasopt_solvers.program import Array, Conic, Program
+
+_ORDER = ("semidefinite", "exponential", "power")
 
 
 @dataclass(frozen=True, eq=False)
 class ConicForm:
-    """Minimise ``c·x + ½ xᵀP x`` with ``h - G x`` in ``linear`` half-lines, then the ``cones``.
+    """Minimise ``c·x + ½ xᵀP x`` with ``h - G x`` in ``linear`` half-lines, then the ``cones``,
+    then the ``conics``: the semidefinite ones, the exponential and the power.
 
     The program's own rows come first in ``G``, then its finite bounds. Equalities stay apart.
     """
@@ -24,20 +27,34 @@ class ConicForm:
     h: Array
     linear: int
     cones: list[int]
+    conics: list[Conic]
 
 
-def conic_form(program: Program) -> ConicForm:
-    """Stack a program's inequalities, bounds and cones, and turn a maximum into a minimum."""
+def conic_form(program: Program, triangle: str | None = None) -> ConicForm:
+    """Stack a program's inequalities, bounds and cones, and turn a maximum into a minimum.
+
+    A semidefinite matrix is given whole, or as its ``"upper"`` or ``"lower"`` triangle by columns.
+    """
     rows, sides = [program.A], [program.b]
     for sign, limit in ((-1.0, program.lower), (1.0, program.upper)):
         finite = np.isfinite(limit)
         if finite.any():
             rows.append(sign * np.eye(len(limit))[finite])
             sides.append(sign * limit[finite])
+    if not sum(map(len, sides)):  # The solvers insist on a constraint, so they get 0 ≤ 1.
+        rows, sides = [np.zeros((1, len(program.c)))], [np.ones(1)]
     linear = sum(map(len, sides))
     for cone in program.cones:
         rows += [-cone.d[None], -cone.F]
         sides += [np.array([cone.e]), cone.f]
+    conics = sorted(program.conics, key=lambda cone: _ORDER.index(cone.kind))
+    for conic in conics:
+        kept, weight = np.arange(len(conic.f)), np.ones(len(conic.f))
+        if triangle and conic.kind == "semidefinite":
+            j, i = (np.tril_indices if triangle == "upper" else np.triu_indices)(conic.order)
+            kept, weight = i * conic.order + j, np.where(i == j, 1.0, np.sqrt(2))
+        rows.append(-conic.F[kept] * weight[:, None])
+        sides.append(conic.f[kept] * weight)
     sense = -1.0 if program.maximize else 1.0
     return ConicForm(
         sense * program.c,
@@ -46,6 +63,7 @@ def conic_form(program: Program) -> ConicForm:
         np.concatenate(sides),
         linear,
         [len(cone.f) + 1 for cone in program.cones],
+        conics,
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from feasopt_solvers.program import Program
+    from feasopt_solvers.program import Conic, Program
 
 
 def format_sum(coefficients: Iterable[float], names: Iterable[str], constant: float = 0.0) -> str:
@@ -21,6 +21,16 @@ def format_sum(coefficients: Iterable[float], names: Iterable[str], constant: fl
             sign = "-" if weight < 0 else "+"
             text += f" {sign} {term}" if text else sign.strip("+") + term
     return text or "0"
+
+
+def _format_conic(cone: Conic, x: tuple[str, ...]) -> str:
+    z = [format_sum(row, x, f) for row, f in zip(cone.F, cone.f, strict=True)]
+    if cone.kind == "semidefinite":
+        rows = (", ".join(z[i : i + cone.order]) for i in range(0, len(z), cone.order))
+        return f"[{'; '.join(rows)}] ⪰ 0"
+    if cone.kind == "power":
+        return f"|{z[2]}| ≤ ({z[0]})^{cone.power:.6g}·({z[1]})^{1 - cone.power:.6g}"
+    return f"({z[1]})·exp(({z[0]}) / ({z[1]})) ≤ {z[2]}"
 
 
 def format_program(program: Program) -> str:
@@ -40,6 +50,7 @@ def format_program(program: Program) -> str:
     for cone in p.cones:
         entries = ", ".join(format_sum(row, x, f) for row, f in zip(cone.F, cone.f, strict=True))
         lines.append(f"‖({entries})‖ ≤ {format_sum(cone.d, x, cone.e)}")
+    lines += [_format_conic(cone, x) for cone in p.conics]
     lines += [f"{h.text} ≤ 0" for h in p.nonlinear]
     for name, low, high in zip(x, p.lower, p.upper, strict=True):
         left = f"{low:.6g} ≤ " if np.isfinite(low) else ""

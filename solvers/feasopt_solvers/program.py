@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -26,7 +27,53 @@ class Capability(StrEnum):
     PYOMO = "pyomo"  # nonlinear functions that can be written as Pyomo expressions
     CVXPY = "cvxpy"  # convex functions that can be written as CVXPY expressions
     BINARY = "binary"  # binary variables under any quadratic objective
+    SEMIDEFINITE = "semidefinite"  # cones of positive semidefinite matrices
+    EXPONENTIAL = "exponential"  # exponential cones
+    POWER = "power"  # power cones
     DUALS = "duals"  # multipliers of the rows ``A x ≤ b`` of a linear or quadratic program
+
+
+CONIC = frozenset(
+    {Capability.CONE, Capability.SEMIDEFINITE, Capability.EXPONENTIAL, Capability.POWER}
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Conic:
+    """The constraint that ``z = F x + f`` lies in a cone of some ``kind``.
+
+    ``"semidefinite"``: z is a symmetric matrix, row by row, with no negative eigenvalue.
+    ``"exponential"``: ``z₁·exp(z₀/z₁) ≤ z₂`` with z₁ > 0, or a limit of such points.
+    ``"power"``: ``z₀^power · z₁^(1 - power) ≥ |z₂|`` with z₀, z₁ ≥ 0.
+    """
+
+    kind: str
+    F: Array
+    f: Array
+    power: float = 0.0
+
+    @property
+    def order(self) -> int:
+        """The number of rows of a semidefinite matrix."""
+        return math.isqrt(len(self.f))
+
+    def violation(self, x: Array) -> float:
+        """Return about how far z lies outside the cone."""
+        z = self.F @ x + self.f
+        if self.kind == "semidefinite":
+            return float(-np.linalg.eigvalsh(z.reshape(self.order, -1))[0])
+        if self.kind == "power":
+            base = np.maximum(z[:2], 0.0)
+            return float(
+                max(*-z[:2], abs(z[2]) - base[0] ** self.power * base[1] ** (1 - self.power))
+            )
+        middle, last = np.maximum(z[1:], np.finfo(float).tiny)
+        with np.errstate(over="ignore"):
+            ways = (
+                middle * np.exp(z[0] / middle) - last,
+                z[0] - middle * (np.log(last) - np.log(middle)),
+            )
+        return float(max(*-z[1:], min(ways)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +104,13 @@ class Function:
 class Program:
     """Minimise (or maximise) ``constant + c·x + ½ xᵀP x + objective(x)``.
 
-    Subject to ``A x ≤ b``, ``A_eq x = b_eq``, ``lower ≤ x ≤ upper``, every cone, ``h(x) ≤ 0``
-    for every ``h`` in ``nonlinear``, and ``x ∈ {0, 1}`` if ``binary``. Parts left out are
-    stored as empty arrays, infinite bounds or None. ``start`` is a hint for local solvers.
+    Subject to ``A x ≤ b``, ``A_eq x = b_eq``, ``lower ≤ x ≤ upper``, every cone and conic, ``h(x) ≤
+    0`` for every ``h`` in ``nonlinear``, and ``x ∈ {0, 1}`` if ``binary``. Parts left out are
+    stored as empty arrays, infinite bounds or None. ``start`` is a hint for local solvers. Matrices
+    may be sparse, and a limit in ``b`` may be +inf.
+
+    A model from ``feasopt.models`` is written in units of ``scale`` standard deviations, which its
+    name calls k. ``unit`` is what one unit of a level s adds to a constraint's g.
 
     Examples
     --------
@@ -88,6 +139,9 @@ class Program:
     binary: bool
     start: Array | None
     name: str
+    conics: tuple[Conic, ...]
+    scale: float
+    unit: float
 
     def __init__(
         self,
@@ -109,6 +163,9 @@ class Program:
         binary: bool = False,
         start: ArrayLike | None = None,
         name: str = "program",
+        conics: list[Conic] | tuple[Conic, ...] = (),
+        scale: float = 1.0,
+        unit: float = 1.0,
     ) -> None:
         n, k, k_eq = len(variables), np.size(b), np.size(b_eq)
         vars(self).update(
@@ -129,7 +186,13 @@ class Program:
             binary=binary,
             start=None if start is None else _frozen("start", start, n),
             name=name,
+            conics=tuple(conics),
+            scale=scale,
+            unit=unit,
         )
+
+    def _with(self, **changes: Any) -> Program:
+        return Program(**(vars(self) | changes))
 
     def value(self, x: Array) -> float:
         """Return the objective at ``x``."""
@@ -148,6 +211,7 @@ class Program:
             self.lower - x,
             x - self.upper,
             np.array([np.linalg.norm(k.F @ x + k.f) - k.d @ x - k.e for k in self.cones]),
+            np.array([cone.violation(x) for cone in self.conics]),
             np.array([h.value(x) for h in self.nonlinear]),
             np.abs(x * (1 - x)) * self.binary,
         ]
@@ -165,6 +229,7 @@ class Program:
                 for h in (self.objective, *self.nonlinear)
             ),
         }
+        needs |= {f"{cone.kind} cones": cone.kind not in capabilities for cone in self.conics}
         return [part for part, missing in needs.items() if missing]
 
     def __str__(self) -> str:
@@ -175,6 +240,7 @@ class Program:
 
 def _frozen(name: str, value: ArrayLike, *shape: int) -> Array:
     array = np.empty(shape)
+    value = value.toarray() if hasattr(value, "toarray") else value
     if array.size or np.size(value):
         try:
             array[...] = value

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from feasopt_solvers.backend import Backend
+from feasopt_solvers.backends.clarabel import Clarabel
 from feasopt_solvers.backends.cvxpy import Cvxpy
 from feasopt_solvers.backends.ecos import Ecos
 from feasopt_solvers.backends.pyomo import Pyomo
@@ -21,6 +22,7 @@ from feasopt_solvers.program import Program
 BUILT_IN = {
     "ecos": ("ecos",),
     "scs": ("scs",),
+    "clarabel": ("clarabel",),
     "scipy": ("scipy",),
     "cvxpy:ecos": ("cvxpy", "ecos"),
     "cvxpy:scs": ("cvxpy", "scs"),
@@ -29,7 +31,13 @@ BUILT_IN = {
     "pyomo:scip": ("pyomo", "pyscipopt"),
 }
 _EXTRAS = {"ecos": "ecos", "pyscipopt": "scip"}
-_DIRECT: dict[str, type[Backend]] = {"ecos": Ecos, "scs": Scs, "scipy": Scipy, "auto": Scipy}
+_DIRECT: dict[str, type[Backend]] = {
+    "ecos": Ecos,
+    "scs": Scs,
+    "clarabel": Clarabel,
+    "scipy": Scipy,
+    "auto": Scipy,
+}
 _registered: dict[str, Backend] = {}
 
 
@@ -71,21 +79,30 @@ def get(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     options: Mapping[str, Any] | None = None,
+    polish: bool | None = None,
 ) -> Backend:
     """Return the back end of that name, with limits and native options for each solve.
 
     For ``"auto"`` that is SciPy's, which takes whatever the closed forms leave.
+
+    An oracle normally polishes a solver's answer with feasopt's own methods. With
+    ``polish=False``, or any limit or option, its value is that solver's alone: where cuts are
+    needed they are placed at the solver's own iterates, and if it fails so does the oracle.
 
     Examples
     --------
     >>> get("scs", time_limit=2, options={"eps_rel": 1e-6})
     <back end 'scs'>
     """
-    settings: dict[str, Any] = {
-        "time_limit": time_limit,
-        "max_iterations": max_iterations,
-        "options": options,
-    }
+    limits = {"time_limit": time_limit, "max_iterations": max_iterations}
+    backend = _backend(solver, limits | {"options": options})
+    if polish is not None and polish != backend.polish:
+        backend = copy.copy(backend)
+        backend.polish = bool(polish)
+    return backend
+
+
+def _backend(solver: str | Backend, settings: dict[str, Any]) -> Backend:
     if not isinstance(solver, str | Backend):
         raise InputError(f"solver must be a name or a Backend instance; got {solver!r}.")
     found = _registered.get(solver, solver) if isinstance(solver, str) else solver

@@ -70,3 +70,68 @@ def test_oracles_whose_answers_are_not_numbers():
 def test_mistakes_in_the_call_are_errors(arguments, message):
     with pytest.raises(fo.InputError, match=message):
         fo.compare_solvers(*arguments)
+
+
+class Idle(fo.solvers.Backend):
+    name = "idle"
+    capabilities = frozenset(fo.solvers.Capability)
+    status = fo.solvers.Status.FAILED
+
+    def build(self, program):
+        return lambda: fo.solvers.Solution(self.status, "gave up", np.zeros(len(program.c)))
+
+
+class Liar(Idle):
+    status = fo.solvers.Status.OPTIMAL
+
+
+CALLABLE = (fo.Convex(lambda x: x @ x - 1, 2), [3, 4], [1, 2])
+
+
+@pytest.mark.parametrize(
+    "oracle", ["separating_hyperplane", "touching_rectangle", "min_over_rectangle"]
+)
+def test_a_solver_is_credited_with_its_own_work_alone(oracle):
+    solvers = {
+        "auto": "auto",
+        "idle": Idle(),
+        "liar": Liar(),
+        "held": fo.solvers.get("scs", max_iterations=1),
+    }
+    table = fo.compare_solvers(oracle, [CORNER, BALL, CALLABLE], solvers).set_index("solver")
+    assert {*table["status"]["idle"]} == {"failed"} and {*table["native_status"]["idle"]} == {
+        "gave up"
+    }
+    assert {*table["status"]["liar"]} == {"inexact"} and "optimal" not in {*table["status"]["held"]}
+    assert (table["gap"]["liar"] > 0.1).all() and (table["violation"]["liar"] > 0.1).all()
+    assert (table["iterations"]["held"] == 1).all()
+
+
+def test_unpolished_cuts_call_no_other_solver(backend, monkeypatch):
+    truth, solver = (
+        fo.oracles.separating_hyperplane(*CALLABLE).value,
+        fo.solvers.get(backend, polish=False),
+    )
+    monkeypatch.setattr("feasopt.oracles._convex.CuttingPlanes", None)
+    assert fo.oracles.separating_hyperplane(*CALLABLE, solver=solver).value == pytest.approx(
+        truth, 1e-4
+    )
+
+
+def test_a_row_says_when_the_solver_had_nothing_to_do():
+    inside = [(CORNER[0], [-1, -1], 1), (BALL["region"], [0.1, 0], 1)]
+    table = fo.compare_solvers("inscribed_ellipsoid", inside, ["scs", Idle()])
+    assert ["nothing to do" in text for text in table["message"][:2]] == [True, False]
+    assert table["status"].tolist() == ["optimal", "optimal", "failed", "failed"]
+
+
+def test_the_geometry_set_and_its_profile():
+    outside, inside = fo.problems.geometry(), fo.problems.geometry(inside=True)
+    assert len(outside) > 30 and {2, 50} <= {region.dim for region, *_ in outside.values()}
+    assert all(r.contains(x) for r, x, _ in inside.values())
+    assert not any(r.contains(x) for r, x, _ in outside.values())
+    table = fo.compare_solvers("separating_hyperplane", outside, ["auto", Idle()])
+    solved = (table["status"] == "optimal").sum()
+    assert solved >= len(outside) - 1  # A millionth from a callable's edge, rounding in g shows.
+    heights = [line.get_ydata()[-1] for line in fo.plots.solver_profile(table).lines]
+    assert heights == [solved / len(outside), 0]

@@ -1,8 +1,13 @@
+import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import feasopt as fo
 from feasopt.solvers import Cone, Program, Status
@@ -102,3 +107,73 @@ def test_a_program_is_immutable_and_checks_shapes():
         line(1).name = "other"
     with pytest.raises(fo.InputError, match="A has shape"):
         Program(["x", "y"], A=[[1, 2, 3]], b=[1])
+
+
+EDGE_CASES = {
+    "no constraint": ({"P": np.eye(2), "c": [-1, 2]}, [1, -2]),
+    "nothing at all": ({}, None),
+    "all fixed": (
+        {"P": np.eye(2), "A": [[1, 1]], "b": [5], "lower": [1, 2], "upper": [1, 2]},
+        [1, 2],
+    ),
+    "no limit": (
+        {"c": [-1, 1], "A": csr_array(np.eye(2)[::-1]), "b": [np.inf, 1], "lower": 0},
+        [1, 0],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", EDGE_CASES)
+def test_edge_cases_and_limits_written_as_floats(backend, case):
+    parts, x = EDGE_CASES[case]
+    solver = fo.solvers.get(backend, max_iterations=1e3, time_limit=np.inf)
+    solution = solver.solve(fo.solvers.Program(["x", "y"], **parts))
+    assert solution.status in ("optimal", "inaccurate")
+    assert x is None or solution.x == pytest.approx(x, abs=1e-3)
+
+
+def test_an_infeasible_quadratic_program(backend):
+    program = fo.solvers.Program(["x", "y"], P=np.eye(2), A=[[1, 1], [-1, -1]], b=[0, -1])
+    assert fo.solvers.get(backend).solve(program).status == "infeasible"
+
+
+@pytest.mark.parametrize("name", ["pyomo:appsi_highs", "pyomo:gurobi"])
+def test_other_pyomo_interfaces_take_quadratic_models(name):
+    pytest.importorskip("gurobipy" if "gurobi" in name else "highspy")
+    for region in (fo.Box(upper=[0, 0]), fo.Ball([-3, -4], 5)):
+        found = fo.oracles.separating_hyperplane(
+            region, [3, 4], 1, solver=fo.solvers.get(name, polish=False)
+        )
+        assert found.value == pytest.approx(5, 1e-4)
+
+
+@pytest.mark.parametrize("name", [n for n in fo.solvers.available() if "scs" in n or "ecos" in n])
+def test_ctrl_c_is_not_swallowed(name):
+    code = f"""
+import numpy as np, feasopt as fo
+rows = np.random.default_rng(0).normal(size=(200, 40))
+program = fo.solvers.Program([""] * 40, c=1, A=rows, b=np.ones(200))
+solver = fo.solvers.get("{name}")
+solver.solve(program)
+print(flush=True)
+for _ in range(2000):
+    solver.solve(program)
+"""
+    process = subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+    process.stdout.readline()
+    time.sleep(0.2)
+    process.send_signal(signal.SIGINT)
+    assert b"KeyboardInterrupt" in process.communicate()[1]
+
+
+@pytest.mark.parametrize("factor", [1e-162, 1e-300, 1e200])
+def test_the_scale_of_the_multipliers_does_not_matter(factor):
+    class Scaled(type(fo.solvers.get("scs"))):
+        def build(self, program):
+            solution = super().build(program)()
+            return lambda: replace(solution, duals=solution.duals * factor)
+
+    found = fo.oracles.separating_hyperplane(fo.Box(upper=[0, 0]), [3, 4], 1, solver=Scaled())
+    assert found.lower == pytest.approx(5) and found.lower <= 5

@@ -5,15 +5,16 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from feasopt_solvers.backend import Backend, Solution, Status
-from feasopt_solvers.backends import ecos, scs
+from feasopt_solvers.backends import clarabel, ecos, scs
 from feasopt_solvers.conic import conic_form, factor
 from feasopt_solvers.errors import SolverError
+from feasopt_solvers.interrupts import interruptible
 from feasopt_solvers.program import Capability, Program
 
 _STATUSES = {
@@ -28,7 +29,7 @@ _STATUSES = {
 _TOLERANCES: dict[str, dict[str, Any]] = {
     "ECOS": ecos.TOLERANCES,
     "SCS": scs.TOLERANCES,
-    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "CLARABEL": clarabel.TOLERANCES,
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": False},
 }
 # Each solver's own names for the time limit and the iteration limit.
@@ -41,6 +42,13 @@ _LIMITS = {
     "GUROBI": ("TimeLimit", "IterationLimit"),
     "SCIP": ("limits/time", "lp/iterlim"),
 }
+_CONES = {
+    "PSD": Capability.SEMIDEFINITE,
+    "SvecPSD": Capability.SEMIDEFINITE,
+    "ExpCone": Capability.EXPONENTIAL,
+    "PowCone3D": Capability.POWER,
+}
+_TAKE_CTRL_C = {"SCS": scs.interrupted, "ECOS": ecos.interrupted}
 # A compiled problem is shared, and holds its parameters' values while it solves.
 _LOCK = threading.RLock()
 
@@ -59,6 +67,8 @@ class Cvxpy(Backend):
         able = {Capability.LINEAR}
         if has_cones:
             able |= {Capability.CONE, Capability.CVXPY}
+        taken = {kind.__name__ for kind in (conic.SUPPORTED_CONSTRAINTS if conic else ())}
+        able |= {capability for name, capability in _CONES.items() if name in taken}
         if has_cones or conic is None or self._solver == "HIGHS":
             able.add(Capability.QUADRATIC)
         if self._solver != "SCIP":
@@ -71,7 +81,8 @@ class Cvxpy(Backend):
         form, n = conic_form(program), len(program.c)
         # cp.quad_form silently drops small pivots, so the objective is given as a factor.
         root = None if form.P is None else factor(form.P).tobytes()
-        shape = (n, form.linear, tuple(form.cones), len(program.b_eq), root)
+        conics = tuple((cone.kind, len(cone.f), cone.power) for cone in form.conics)
+        shape = (n, form.linear, tuple(form.cones), conics, len(program.b_eq), root)
         problem, x, data = _template(self._solver, *shape)
         if program.objective or program.nonlinear:
             goal = problem.objective.expr
@@ -86,13 +97,17 @@ class Cvxpy(Backend):
         def run() -> Solution:
             with _LOCK, warnings.catch_warnings(action="ignore"):
                 data.save_value(values)
-                status, native = self._run(problem, self._settings(problem))
+                status, native = self._run(
+                    problem, self._settings(problem), self._is_brief(program)
+                )
                 if status is Status.FAILED or x.value is None:
                     return Solution(status, native)
                 duals = problem.constraints[0].dual_value if len(program.b) else np.zeros(0)
                 if duals is not None:
                     duals = np.atleast_1d(duals)[: len(program.b)]
-                return Solution(status, native, x.value.copy(), duals)
+                return Solution(
+                    status, native, x.value.copy(), duals, iterations=problem.solver_stats.num_iters
+                )
 
         return run
 
@@ -116,12 +131,22 @@ class Cvxpy(Backend):
             settings[counter] = min(fit, settings.get(counter, fit))
         return settings | self.options
 
-    def _run(self, problem: Any, settings: dict[str, Any]) -> tuple[Status, str]:
+    def _run(
+        self, problem: Any, settings: dict[str, Any], brief: bool = True
+    ) -> tuple[Status, str]:
         import cvxpy as cp
 
         try:
+            data, chain, inverse = problem.get_problem_data(self._solver, solver_opts=settings)
             # No warm start: an answer must not depend on what was solved before it.
-            problem.solve(solver=self._solver, warm_start=False, **settings)
+            solve = partial(chain.solve_via_data, problem, data, False, False)
+            if self._solver in _TAKE_CTRL_C:
+                raw = interruptible(
+                    lambda: solve(dict(settings)), _TAKE_CTRL_C[self._solver], brief
+                )
+            else:
+                raw = solve(dict(settings))
+            problem.unpack_results(raw, chain, inverse)
         except cp.SolverError as error:
             return Status.FAILED, str(error)
         status = _STATUSES.get(problem.status, Status.FAILED)
@@ -135,13 +160,21 @@ class Cvxpy(Backend):
 
 @lru_cache(maxsize=64)
 def _template(
-    solver: str, n: int, linear: int, cones: tuple[int, ...], equalities: int, root: bytes | None
+    solver: str,
+    n: int,
+    linear: int,
+    cones: tuple[int, ...],
+    conics: tuple[tuple[str, int, float], ...],
+    equalities: int,
+    root: bytes | None,
 ) -> tuple[Any, Any, Any]:
     """Make the problem of one shape for one solver, with all its numbers in one parameter."""
     import cvxpy as cp
 
     x = cp.Variable(n)
-    data = cp.Parameter((1 + linear + sum(cones) + equalities, n + 1))
+    data = cp.Parameter(
+        (1 + linear + sum(cones) + sum(size for _, size, _ in conics) + equalities, n + 1)
+    )
     goal = data[0, :n] @ x
     if root is not None:
         goal += cp.sum_squares(np.frombuffer(root).reshape(n, n) @ x) / 2
@@ -152,6 +185,16 @@ def _template(
     constraints, row = [slack(1, linear) >= 0] if linear else [], 1 + linear
     for size in cones:
         constraints.append(cp.SOC(slack(row, 1), slack(row + 1, size - 1)))
+        row += size
+    for kind, size, power in conics:
+        z, order = slack(row, size), int(size**0.5)
+        if kind == "semidefinite":
+            constraints.append(cp.reshape(z, (order, order), order="C") >> 0)
+        else:
+            entries = z[0], z[1], z[2]
+            constraints.append(
+                cp.PowCone3D(*entries, power) if kind == "power" else cp.ExpCone(*entries)
+            )
         row += size
     if equalities:
         constraints.append(slack(row, equalities) == 0)

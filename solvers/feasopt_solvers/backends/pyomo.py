@@ -45,6 +45,7 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
         "qp_regularization_value": 1e-9,
         "qp_iteration_limit": 10_000,
     },
+    "gurobi": {"FeasibilityTol": 1e-9, "BarConvTol": 1e-10, "BarQCPConvTol": 1e-9},
     "scip": {"numerics/feastol": 1e-8, "limits/gap": 1e-8, "limits/absgap": 1e-8},
     "ipopt": {"tol": 1e-10},
 }
@@ -53,8 +54,13 @@ _ITERATIONS = {
     "scip": ("limits/totalnodes",),
     "gurobi": ("IterationLimit", "BarIterLimit"),
 }
-# The interfaces that need no executable, where the plain name would look for one.
-_INTERFACES = {"scip": "scip_direct", "gurobi": "gurobi_direct"}
+# The interfaces that need no executable and take quadratic models, where these names would not.
+_INTERFACES = {
+    "scip": "scip_direct",
+    "gurobi": "gurobi_persistent",
+    "gurobi_direct": "gurobi_persistent",
+    "appsi_highs": "highs",
+}
 # Pyomo captures output for the whole process, and hangs if two threads do so at once.
 _LOCK = threading.RLock()
 
@@ -80,7 +86,7 @@ class Pyomo(Backend):
         from pyomo.contrib.solver.common.factory import SolverFactory
 
         solver = solver.lower()
-        self.name, self._family = f"pyomo:{solver}", solver.split("_")[0]
+        self.name, self._family = f"pyomo:{solver}", solver.removeprefix("appsi_").split("_")[0]
         self.capabilities = frozenset(_CAPABILITIES.get(self._family, _NLP))
         self._interface = _INTERFACES.get(solver, solver)
         # Solvers that have not moved to Pyomo's current interface are reached by its old one.
@@ -129,9 +135,10 @@ class Pyomo(Backend):
         results.solution_loader.load_vars()
         duals = None
         if Capability.DUALS in self.capabilities and status is Status.OPTIMAL:
-            found = results.solution_loader.get_duals()
+            found = results.solution_loader.get_duals() if len(program.b) else {}
             duals = np.abs([found.get(row, 0.0) for row in model.rows.values()])
-        return Solution(status, native, _point(model), duals, results.objective_bound)
+        bound, count = results.objective_bound, _iterations(results)
+        return Solution(status, native, _point(model), duals, bound, iterations=count)
 
     def _solve_the_old_way(self, _: Program, model: Any, options: dict[str, Any]) -> Solution:
         import pyomo.environ as pyo
@@ -146,6 +153,16 @@ class Pyomo(Backend):
             return Solution(status, native)
         model.solutions.load_from(results)
         return Solution(status, native, _point(model))
+
+
+def _iterations(results: Any) -> int | None:
+    """Add up the counts that the interface gives, under whatever names."""
+    counts = [
+        value
+        for key, value in results.extra_info.value().items()
+        if ("iter" in key.lower() or "nodes" in key.lower()) and isinstance(value, int | float)
+    ]
+    return int(sum(max(count, 0) for count in counts)) if counts else None
 
 
 def _point(model: Any) -> Array:

@@ -11,6 +11,7 @@ from itertools import islice
 from operator import itemgetter
 
 from feasopt._recorded.table import SAMPLE_ROWS, Line, Table, Wanted, find_header, tabulate
+from feasopt._recorded.vocabulary import OMNET_RECORDS
 from feasopt_solvers.errors import DataError
 
 # Commas and spaces come last because they also occur inside numbers and names.
@@ -109,7 +110,8 @@ def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
     top = find_header(sample, wanted)
     widths = [len(row) for _, row in sample[top:] if row]
     splits = bool(widths) and widths[0] > 1 and 2 * widths.count(1) < len(widths)
-    return (0 if top is None else wanted.found_in(sample[top][1])), splits
+    names = () if top is None else sample[top][1]
+    return wanted.found_in(names) + ({*OMNET_RECORDS} <= {*names}), splits
 
 
 def _rows(source: str, lines: list[str], delimiter: str, spans: list[str]) -> Iterator[Line]:

@@ -6,21 +6,20 @@ from collections.abc import Sequence
 
 from feasopt._recorded.columns import Columns, count, fold, groups, text
 from feasopt._recorded.table import Table
-from feasopt._recorded.vocabulary import is_a
+from feasopt._recorded.vocabulary import OMNET_RECORDS, is_a
 from feasopt_solvers.program import Array
 
-_OMNET = ("run", "type", "attrname", "attrvalue")
 _OMNET_RESULTS = ("scalar", "statistic", "histogram", "vector")
 _OMNET_ATTRIBUTES = ("configname", "repetition")
 
 
 def is_omnet_records(table: Columns) -> bool:
-    return all(map(table.has, _OMNET))
+    return all(map(table.has, OMNET_RECORDS))
 
 
 def spread_omnet_records(table: Table) -> None:
     """In OMNeT++'s "CSV records" a run's settings are rows. Make them columns of its results."""
-    run, kind, name, value = map(table.find, _OMNET)
+    run, kind, name, value = map(table.find, OMNET_RECORDS)
     settings: dict[str, dict[str, object]] = {}
     for row in table.rows:
         wanted = row[kind] == "itervar" or (

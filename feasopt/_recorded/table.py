@@ -12,6 +12,7 @@ from feasopt._recorded import summaries
 from feasopt._recorded.columns import Coded, Columns, coded_text, fold, text
 from feasopt._recorded.numerals import is_number
 from feasopt._recorded.outputs import UNSAVED, read_outputs
+from feasopt._recorded.vocabulary import OMNET_RECORDS
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 
@@ -131,6 +132,9 @@ def find_header(sample: Sequence[Line], wanted: Wanted) -> int | None:
     """Return the index of the likeliest header, or None if numbers come first."""
     if wanted.line is not None:
         return next((i for i, (line, _) in enumerate(sample) if line == wanted.line), None)
+    # OMNeT++'s records have the names of both outputs and labels in their rows.
+    if records := [i for i, (_, row) in enumerate(sample) if {*OMNET_RECORDS} <= {*row}]:
+        return records[0]
     # In a long table an output's name is a value, which recurs down its column in rows that differ.
     places = {row: wanted.places(row) for _, row in sample}
     seen = Counter(place for found in places.values() for place in found)

@@ -29,6 +29,7 @@ _KINDS = {
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
 COUNTERS = ("replication", "iteration")
+OMNET_RECORDS = ("run", "type", "attrname", "attrvalue")
 
 
 def is_a(name: object, *kinds: str) -> bool:

@@ -232,3 +232,9 @@ def test_a_store_is_assessed_with_the_sequential_tests(tmp_path):
     assert (found.feasible, found.infeasible, list(found.n)) == (["5"], ["7"], list(ran.n))
     np.testing.assert_allclose(found.means, ran.means)
     assert "however often" in found.guarantee and (tmp_path / "s.db").read_bytes() == before
+
+
+def test_omnet_records_whose_metric_is_named_once(assess):
+    records = "run,type,module,name,attrname,attrvalue,value\n"
+    records += "G-0,itervar,,,load,2,\nG-0,scalar,N.q,wait,,,4.5\n"
+    assert assess(records, by="load").means.tolist() == [[4.5]]

@@ -16,6 +16,8 @@ from feasopt_solvers.program import Array
 
 # A counter that starts again more often than this is going through steps, and not batches.
 _MOST_BATCHES = 10
+# Fewer even rises than this may be chance, in the numbers of steps that a few runs took.
+_FEWEST_STEPS = 4
 _PER_RUN = "per_run='mean' (--per-run mean; or sum, last, max, min)"
 _AS_THEY_ARE = "If each row is a replication of its own, pass per_run='rows' (--per-run rows)."
 
@@ -39,7 +41,12 @@ class Counters:
 
     @cached_property
     def step(self) -> int | None:
-        return next(filter(self.table.is_numeric, self.named("step")), None)
+        """The clock. A parameter may be called "time" too, so a count of steps comes first."""
+        clocks = sorted(
+            filter(self.table.is_numeric, self.named("step")),
+            key=lambda j: (not is_a(self.table.header[j], "tick"), j),
+        )
+        return next(filter(self._varies, clocks), clocks[0]) if clocks else None
 
     @cached_property
     def seed(self) -> int | None:
@@ -106,6 +113,24 @@ class Counters:
             f"different systems or metrics, add {named or 'the column that says so'} to by= "
             f"(--by). {_AS_THEY_ARE}"
         )
+
+    def refuse_steps(self, rows: Array) -> None:
+        """With no counter, refuse rows that go through steps 0, 1, 2, … or 10, 20, 30, …."""
+        if self.step is None or not is_a(name := self.table.header[self.step], "tick"):
+            return
+        time = steps(self.table, self.step)[rows]
+        gaps = np.diff(time[np.argsort(self.system[rows], kind="stable")])
+        if len(rises := gaps[gaps > 0]) < _FEWEST_STEPS:
+            return
+        stride = np.median(rises)
+        even = np.count_nonzero(rises == stride) * 2 > np.count_nonzero(gaps)
+        if even and np.nanmin(time) <= stride:
+            raise DataError(
+                f"{self.table.source}: {name!r} counts up from row to row, so the rows are steps, "
+                "and not replications. Name the column that numbers the replications with run= "
+                f"(--run), and pass {_PER_RUN}; or cut one long run up with batches=20 (--batches "
+                f"20). Means over runs, as in BehaviorSpace's stats form, will not do. {_AS_THEY_ARE}"
+            )
 
     def check_numbering(self, rows: Array) -> None:
         """Given a row of each replication, look for a counter that repeats all the same."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from feasopt._recorded.columns import count, firsts, groups
 from feasopt._recorded.counters import Counters, occurrences, steps
+from feasopt._recorded.vocabulary import is_a
 from feasopt._regions import checks
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
@@ -54,7 +55,9 @@ class Replications:
 def replications(counters: Counters, rows: Array, values: Array, shaping: Shaping) -> Replications:
     """Turn some rows of a table, with their outputs' values, into replications."""
     as_rows = shaping.per_run == "rows"
-    if not (as_rows or shaping.batches or shaping.warmup) and _counts_up(counters, rows):
+    if not (shaping.per_run or shaping.batches or counters.columns):
+        counters.refuse_steps(rows)
+    if shaping == Shaping() and _counts_up(counters, rows):
         return Replications(rows, None, values)
     runs = None if as_rows else counters.runs()
     run = groups((counters.system if runs is None else runs)[rows])
@@ -146,7 +149,8 @@ def _reduced(
         part = _appended(counters, rows, run, time, order)
         run = groups(run, part)
         # A column called "time" may be a duration, so only a count of steps reorders the rows.
-        counted = "time" not in table.header[counters.step or 0].lower()
+        clock = table.header[counters.step or 0]
+        counted = is_a(clock, "tick") or "time" not in clock.lower()
         order = np.lexsort((time, run)) if counted else np.argsort(run, kind="stable")
         _note_uneven(counters, how, run[order], time[order])
     rows, values, run, part = rows[order], values[order], run[order], part[order]

@@ -8,11 +8,18 @@ from feasopt._recorded.columns import fold
 
 _NUMBERED = r"[\W_]*(no|nr|num|number|id|idx|index)?\W*"
 _KINDS = {
-    "replication": rf"\W*(rep|repl|replication|replicate|repetition|run|trial){_NUMBERED}",
+    "replication": (
+        # R reads "[run number]" as "X.run.number.".
+        rf"(x\.)?\W*(rep|repl|replica|replication|replicate|repetition|reali[sz]ation|run|trial)"
+        rf"{_NUMBERED}"
+    ),
     # Mesa counts replications by this name, but in other files it counts steps.
     "iteration": rf"\W*(iter|iteration){_NUMBERED}",
     "seed": r"\W*((random|rand|rng|run|the)[\W_]*)?seed(set|[\W_]*(no|number|value))?\W*|rng",
-    "step": r"\W*((sim|time)[\W_]*)?(steps?|ticks?|time|t|clock|period|vectime)\W*",
+    "step": r"(x\.)?\W*((sim|time)[\W_]*)?(steps?|ticks?|time|t|clock|period|vectime)\W*",
+    # Those of the steps that are surely counted, and are no durations.
+    "tick": r"(x\.)?\W*((sim|time)[\W_]*)?(steps?|ticks?)\W*",
+    "agent": rf"who|(agent|unique)[\W_]*id|agent{_NUMBERED}",
     # A column that tells appended batches of replications apart, and not systems.
     "batch": rf"\W*(batch|date(time)?|timestamp|file(name)?|source|session|job|host){_NUMBERED}",
     "metric": r"metric|measure|name|key|variable|statistic|stat|kpi|output|indicator|response",

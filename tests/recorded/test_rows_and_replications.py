@@ -238,3 +238,23 @@ def test_omnet_records_whose_metric_is_named_once(assess):
     records = "run,type,module,name,attrname,attrvalue,value\n"
     records += "G-0,itervar,,,load,2,\nG-0,scalar,N.q,wait,,,4.5\n"
     assert assess(records, by="load").means.tolist() == [[4.5]]
+
+
+def test_steps_without_a_known_counter_are_refused(assess):
+    rows = STEPS.rename(columns={"replication": "world"})
+    for steps in (rows, rows[rows.world == 1], rows.sort_values("step")):
+        with pytest.raises(fo.DataError, match=r"'step' counts up.*--run"):
+            assess(steps)
+    with pytest.raises(fo.DataError, match="needs the column that numbers"):
+        assess(rows, per_run="last")
+    assert list(assess(rows.assign(step=RNG.integers(50, 55, 30))).n) == [15, 15]
+
+
+@pytest.mark.parametrize("clock", ["[step]", "X.step.", "timestep"])
+def test_last_follows_the_steps_and_not_a_parameter(assess, clock):
+    rows = STEPS.rename(columns={"replication": "X.run.number.", "step": clock})
+    rows.insert(0, "period", 100)
+    found = assess(rows.sort_values(["plan", clock], ascending=[True, False]), per_run="last")
+    np.testing.assert_allclose(
+        found.means[:, 0], STEPS[STEPS.step == 4].groupby("plan").wait.mean()
+    )

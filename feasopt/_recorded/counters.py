@@ -15,7 +15,7 @@ from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 
 # A counter that starts again more often than this is going through steps, and not batches.
-_MOST_BATCHES = 10
+MOST_BATCHES = 10
 # Fewer even rises than this may be chance, in the numbers of steps that a few runs took.
 _FEWEST_STEPS = 4
 _PER_RUN = "per_run='mean' (--per-run mean; or sum, last, max, min)"
@@ -87,7 +87,7 @@ class Counters:
         in_turn = (np.diff(batch[order]) >= 0) | (np.diff(system[order]) > 0)
         # Two short batches after a long one may bring new numbers, so a few may be out of turn.
         orderly = np.count_nonzero(~in_turn) <= batch.max() * count(groups(system))
-        few = batch.max() < _MOST_BATCHES and count(same) > count(groups(system))
+        few = batch.max() < MOST_BATCHES and count(same) > count(groups(system))
         adjacent = np.count_nonzero(np.diff(same[order]) == 0) * 2 > np.count_nonzero(batch)
         stepping = self.step is not None and not steps_apart and self._repeats(self.step, rows)
         if others or adjacent or stepping or not (orderly and few):

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from feasopt._recorded.columns import count, firsts, groups
-from feasopt._recorded.counters import Counters, occurrences, steps
+from feasopt._recorded.counters import MOST_BATCHES, Counters, occurrences, steps
 from feasopt._recorded.vocabulary import is_a
 from feasopt._regions import checks
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 
 _REDUCERS: dict[str, Any] = {"mean": np.add, "sum": np.add, "max": np.maximum, "min": np.minimum}
+# A column with more words than this names customers or the like, and not designs or resources.
+_MOST_KINDS = 20
 PER_RUN = ("mean", "sum", "last", "max", "min", "rows")
 
 
@@ -153,7 +155,14 @@ def _reduced(
         counted = is_a(clock, "tick") or "time" not in clock.lower()
         order = np.lexsort((time, run)) if counted else np.argsort(run, kind="stable")
         _note_uneven(counters, how, run[order], time[order])
+    elif counters.columns:
+        part = _appended_unclocked(counters, rows, run)
+        run = groups(run, part)
+        order = np.argsort(run, kind="stable")
     rows, values, run, part = rows[order], values[order], run[order], part[order]
+    _note_pooled(counters, rows, run)
+    if counters.step is not None and counters.named("agent"):
+        rows, values, run, part = _over_agents(counters, rows, values, run, part, how)
     if shaping.warmup:
         kept = _after_warmup(counters, rows, run, shaping.warmup)
         rows, values, run, part = rows[kept], values[kept], run[kept], part[kept]
@@ -187,6 +196,54 @@ def _appended(counters: Counters, rows: Array, run: Array, time: Array, order: A
     batch[order] = begun - begun[firsts(run[order])][run[order]]
     counters.restarts(counters.columns[0], rows[firsts(groups(run, batch))], steps_apart=True)
     return batch
+
+
+def _appended_unclocked(counters: Counters, rows: Array, run: Array) -> Array:
+    """Return each row's batch, where runs come in a few whole stretches and there is no clock."""
+    order = np.argsort(counters.system[rows], kind="stable")
+    starts = np.flatnonzero(np.diff(run[order], prepend=-1))
+    sizes, again = np.diff(starts, append=len(rows)), occurrences(run[order[starts]])
+    batch = np.zeros(len(rows), dtype=np.int64)
+    if sizes.min() > 1 and 0 < again.max() < MOST_BATCHES:
+        counters.restarts(counters.columns[0], rows[order[starts]], steps_apart=True)
+        batch[order] = np.repeat(again, sizes)
+    return batch
+
+
+def _over_agents(
+    counters: Counters, rows: Array, values: Array, run: Array, part: Array, how: str
+) -> tuple[Array, Array, Array, Array]:
+    """Make one row of each step's agents. Mesa repeats the model's outputs in all their rows."""
+    table, clock = counters.table, counters.step or 0
+    step = groups(run, table.coded(clock).codes[rows])
+    first = firsts(step)
+    if len(first) == len(rows) or not is_a(table.header[clock], "tick"):
+        return rows, values, run, part
+    over, of_model = "mean" if how == "last" else how, (values == values[first[step]]).all(axis=0)
+    reduced = _REDUCERS[over].reduceat(values, first)
+    if over == "mean":
+        reduced = reduced / np.bincount(step)[:, None]
+    table.notes.append(
+        f"Made one row of each step's agents, by their {over}. An output that all agents share at "
+        "every step was taken as the model's, and counted once."
+    )
+    return rows[first], np.where(of_model, values[first], reduced), run[first], part[first]
+
+
+def _note_pooled(counters: Counters, rows: Array, run: Array) -> None:
+    """Once a run's rows are one value, nothing else would show a missing ``by``."""
+    table = counters.table
+    for j, name in enumerate(table.header):
+        if j in counters.taken or is_a(name, "agent", "index") or table.is_numeric(j):
+            continue
+        coded = table.coded(j)
+        if 1 < len(coded.values) <= _MOST_KINDS:
+            codes = coded.codes[rows]
+            if (codes != codes[firsts(run)][run]).any():
+                table.notes.append(
+                    f"Rows with different values of {name!r} were pooled within a run. If those "
+                    "are different systems, add that column to by= (--by)."
+                )
 
 
 def _note_uneven(counters: Counters, how: str, run: Array, time: Array) -> None:

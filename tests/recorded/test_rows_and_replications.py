@@ -258,3 +258,25 @@ def test_last_follows_the_steps_and_not_a_parameter(assess, clock):
     np.testing.assert_allclose(
         found.means[:, 0], STEPS[STEPS.step == 4].groupby("plan").wait.mean()
     )
+
+
+@pytest.mark.parametrize("how", ["mean", "sum", "last", "max"])
+def test_a_row_for_each_agent(assess, how):
+    rows = STEPS.merge(pd.DataFrame({"AgentID": range(5)}), how="cross").query("AgentID <= step")
+    rows = rows.assign(wealth=RNG.normal(size=len(rows)))
+    found = assess(rows, fo.parse_region("wait + wealth <= 6"), per_run=how, warmup=2)
+    steps = rows[rows.step >= 2].groupby(["plan", "replication", "step"])
+    steps = steps.agg({"wait": "first", "wealth": "mean" if how == "last" else how})
+    expected = steps.groupby(["plan", "replication"]).agg(how).groupby("plan").mean()
+    np.testing.assert_allclose(found.means, expected)
+
+
+def test_events_without_a_clock(assess):
+    rows = STEPS.drop(columns="step")
+    found = assess(pd.concat([rows, rows.assign(wait=rows.wait + 1)]), per_run="sum")
+    assert list(found.n) == [6, 6] and "starts again" in str(found)
+    assert found.means[0, 0] == pytest.approx(5 * rows.wait[:15].mean() + 2.5)
+    with pytest.raises(fo.DataError, match="add 'plan' to by"):
+        assess(rows, by=None, per_run="sum")
+    mixed = assess(rows.sort_values("replication", kind="stable"), by=None, per_run="mean")
+    assert "different values of 'plan'" in str(mixed)

@@ -59,10 +59,14 @@ class Counters:
             return [self.run]
         numbers, iterations = (list(filter(self._counts, self.named(kind))) for kind in COUNTERS)
         seeds = [] if self.seed is None else [self.seed]
-        # Beside iterations, a seed that is the same throughout is the experiment's, not a run's.
-        if not numbers and iterations and not any(map(self._varies, seeds)):
-            return iterations
-        return numbers + seeds
+        if any(map(self._varies, seeds)):
+            return numbers + seeds
+        # A seed that is the same throughout is the experiment's, unless a clock shows one run.
+        return numbers or iterations or (seeds if self._clocked else [])
+
+    @cached_property
+    def _clocked(self) -> bool:
+        return self.step is not None and self._repeats(self.step, np.arange(len(self.system)))
 
     def codes(self, j: int) -> Array:
         """Return a column's codes. A row with no number is a replication of its own."""
@@ -82,14 +86,23 @@ class Counters:
         """
         system, number = self.system[rows], self.codes(j)[rows]
         same = groups(system, number)
-        batch, others = occurrences(same), self._explaining(same, rows)
+        batch, others = occurrences(same), self.explaining(same, rows)
         order = np.argsort(system, kind="stable")
         in_turn = (np.diff(batch[order]) >= 0) | (np.diff(system[order]) > 0)
         # Two short batches after a long one may bring new numbers, so a few may be out of turn.
         orderly = np.count_nonzero(~in_turn) <= batch.max() * count(groups(system))
+        begins = (np.diff(same[order]) <= 0) & (np.diff(system[order]) == 0)
+        if (np.bincount(system[order][1:], begins) <= batch.max()).all():
+            orderly, within = True, ~begins & (np.diff(system[order]) == 0)
+            # A factor that sets batches apart is the same throughout each.
+            others = [
+                k
+                for k in others
+                if not np.diff(self.table.coded(k).codes[rows][order])[within].any()
+            ]
         few = batch.max() < MOST_BATCHES and count(same) > count(groups(system))
         adjacent = np.count_nonzero(np.diff(same[order]) == 0) * 2 > np.count_nonzero(batch)
-        stepping = self.step is not None and not steps_apart and self._repeats(self.step, rows)
+        stepping = not steps_apart and self._advances(rows, same)
         if others or adjacent or stepping or not (orderly and few):
             self.refuse(j, rows, same, others)
         self.table.notes.append(
@@ -144,7 +157,7 @@ class Counters:
         same = groups(self.system[rows], self.codes(j)[rows])
         if count(same) == len(rows) or count(same) == count(groups(self.system[rows])):
             return
-        if others := self._explaining(same, rows):
+        if others := self.explaining(same, rows):
             self.refuse(j, rows, same, others)
         self.table.notes.append(
             f"{self.table.header[j]!r} repeats within a system, in runs that are otherwise "
@@ -155,8 +168,10 @@ class Counters:
     def _counts(self, j: int) -> bool:
         """A word that is the same throughout a system, such as a run's title, counts nothing."""
         if self.table.is_numeric(j):
-            return True
-        return self._varies(j) or (self.step is not None and not self.table.coded(j).blank().all())
+            # Nor does a setting, such as 500 iterations.
+            setting = is_a(self.table.header[j], "iteration") and not self._varies(j)
+            return not (setting and (steps(self.table, j) > 1).all() and not self._clocked)
+        return self._varies(j) or (self._clocked and not self.table.coded(j).blank().all())
 
     def _varies(self, j: int) -> bool:
         return count(groups(self.system, self.table.coded(j).codes)) > count(self.system)
@@ -168,7 +183,15 @@ class Counters:
         ordered = (np.diff(steps(self.table, j)[rows]) >= 0).mean() > 0.9
         return self._varies(j) and bool(shared or ordered)
 
-    def _explaining(self, same: Array, rows: Array) -> list[int]:
+    def _advances(self, rows: Array, same: Array) -> bool:
+        """Tell whether the clock moves one way through the rows that share a number."""
+        if self.step is None or not self._repeats(self.step, rows):
+            return False
+        order = np.argsort(same, kind="stable")
+        moves = np.diff(steps(self.table, self.step)[rows][order])[np.diff(same[order]) == 0]
+        return bool((moves > 0).all() or (moves < 0).all())
+
+    def explaining(self, same: Array, rows: Array) -> list[int]:
         """Return the columns that go through their values once for each number, as factors do."""
         system, found, copies = self.system[rows], [], np.bincount(same).max()
         numbers = np.bincount(system[firsts(same)])

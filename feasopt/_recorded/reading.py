@@ -19,7 +19,7 @@ from feasopt._recorded.columns import Columns, firsts, fold, groups
 from feasopt._recorded.counters import Counters
 from feasopt._recorded.exports import note_netlogo_parameters
 from feasopt._recorded.outputs import RECALCULATE, UNSAVED
-from feasopt._recorded.replications import Shaping, each_seed_once, replications
+from feasopt._recorded.replications import Shaping, each_copy_once, each_seed_once, replications
 from feasopt._recorded.table import Wanted
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError
@@ -144,7 +144,7 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
             long.refuse_pooled_metrics(table, used, by, system)
         found = replications(counters, rows[0], table.numbers(used, by), shaping)
     if shaping.per_run != "rows" and not shaping.batches:
-        found = each_seed_once(counters, found)
+        found = each_seed_once(counters, each_copy_once(counters, found))
         counters.check_numbering(found.row)
     note_netlogo_parameters(table, by, system)
 

@@ -87,8 +87,24 @@ def replications(counters: Counters, rows: Array, values: Array, shaping: Shapin
         )
         return Replications(rows[first], None, values[first])
     if len(counters.columns) > 1:
-        counters.refuse(counters.columns[0], rows, run)
+        counters.refuse(counters.columns[0], rows, run, counters.explaining(run, rows))
     return Replications(rows, counters.restarts(counters.columns[0], rows), values)
+
+
+def each_copy_once(counters: Counters, found: Replications) -> Replications:
+    """Among appended batches, drop the replications that repeat another's number and outputs."""
+    if found.part is None or not found.part.any() or (runs := counters.runs()) is None:
+        return found
+    outcome = groups(counters.system[found.row], *map(groups, found.values.T))
+    copy = groups(outcome, runs[found.row])
+    # Where different numbers share their outputs too, as 0/1 outputs do, a repeat may be chance.
+    if count(copy) == len(copy) or count(copy) > count(outcome):
+        return found
+    counters.table.notes.append(
+        "Counted once the replications that have the same number and the same outputs: "
+        f"{len(copy):,} are {count(copy):,}."
+    )
+    return found[firsts(copy)]
 
 
 def each_seed_once(counters: Counters, found: Replications) -> Replications:
@@ -103,10 +119,15 @@ def each_seed_once(counters: Counters, found: Replications) -> Replications:
     first = firsts(same)
     differs = np.bincount(same, (found.values != found.values[first[same]]).any(axis=1)) > 0
     one_for_all = len(first) == count(groups(system))
-    if differs.any() and (one_for_all or parts):
-        return found
     name = repr(table.header[counters.seed])
-    if differs.any():
+    if differs.any() and not counters.columns:
+        table.notes.append(
+            f"{name} is the same in all of a system's rows, which were taken as independent "
+            "replications. If they are one long run, pass batches=20 (--batches 20)."
+        )
+    if differs.any() and counters.columns and (one_for_all or parts):
+        return found
+    if differs.any() and counters.columns:
         table.notes.append(
             f"{name} repeats in replications whose outputs differ, which were taken as independent."
         )

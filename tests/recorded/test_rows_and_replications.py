@@ -280,3 +280,32 @@ def test_events_without_a_clock(assess):
         assess(rows, by=None, per_run="sum")
     mixed = assess(rows.sort_values("replication", kind="stable"), by=None, per_run="mean")
     assert "different values of 'plan'" in str(mixed)
+
+
+def batches_of(*sizes):
+    numbers = np.concatenate([np.arange(size) for size in sizes])
+    return pd.DataFrame({"plan": "a", "rep": numbers, "wait": RNG.normal(size=len(numbers))})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        batches_of(2, 10, 30),
+        batches_of(2, 2, 2, 2).assign(broke=[0, 1, 1, 0, 0, 0, 1, 1]),
+        batches_of(4, 4).assign(time=[11, 12, 12, 11, 12, 11, 12, 13]),
+        batches_of(4, 4).assign(seed=42),
+        batches_of(4, 4).assign(wait=[0, 0, 1, 0, 0, 1, 1, 0]),
+        batches_of(6).drop(columns="rep").assign(seed=42),
+        batches_of(6).drop(columns="rep").assign(iteration=500),
+        batches_of(6).drop(columns="rep").assign(run="baseline", time=[3, 1, 4, 1.5, 9, 2]),
+    ],
+)
+def test_ordinary_replications_are_all_kept(assess, rows):
+    found = assess(rows)
+    assert (found.n[0], found.means[0, 0]) == (len(rows), pytest.approx(rows.wait.mean()))
+
+
+def test_a_batch_that_was_appended_twice_counts_once(assess):
+    one = batches_of(5)
+    assert assess(pd.concat([one, one, batches_of(5)])).n[0] == 10
+    assert list(assess(pd.concat([STEPS, STEPS]), per_run="mean").n) == [3, 3]

@@ -62,7 +62,7 @@ class Counters:
         if any(map(self._varies, seeds)):
             return numbers + seeds
         # A seed that is the same throughout is the experiment's, unless a clock shows one run.
-        return numbers or iterations or (seeds if self._clocked else [])
+        return numbers or iterations or (seeds if seeds and self._clocked else [])
 
     @cached_property
     def _clocked(self) -> bool:
@@ -104,7 +104,7 @@ class Counters:
         adjacent = np.count_nonzero(np.diff(same[order]) == 0) * 2 > np.count_nonzero(batch)
         stepping = not steps_apart and self._advances(rows, same)
         if others or adjacent or stepping or not (orderly and few):
-            self.refuse(j, rows, same, others)
+            (self._refuse_stretches if steps_apart else self.refuse)(j, rows, same, others)
         self.table.notes.append(
             f"{self.table.header[j]!r} starts again on "
             f"{self.table.listing([self.table.line(rows[batch.argmax()])])}, so these were taken "
@@ -127,6 +127,19 @@ class Counters:
             f"(--by). {_AS_THEY_ARE}"
         )
 
+    def _refuse_stretches(
+        self, j: int, rows: Array, same: Array, others: Sequence[int]
+    ) -> NoReturn:
+        table, starts = self.table, rows[same == np.argmax(np.bincount(same) > 1)]
+        named = " or ".join(repr(table.header[k]) for k in others if k != self.step)
+        raise DataError(
+            f"{table.source}: {table.header[j]!r} is {table.coded(j).text(starts[0])} in several "
+            f"stretches of one system's rows (from {table.listing([*map(table.line, starts)])}). "
+            f"If they are different systems, add {named or 'the column that says so'} to by= "
+            f"(--by). If they are parts of one run, sort the rows by {table.header[j]!r}. If they "
+            "are runs of their own, number them apart."
+        )
+
     def refuse_steps(self, rows: Array) -> None:
         """With no counter, refuse rows that go through steps 0, 1, 2, … or 10, 20, 30, …."""
         if self.step is None or not is_a(name := self.table.header[self.step], "tick"):
@@ -142,7 +155,8 @@ class Counters:
                 f"{self.table.source}: {name!r} counts up from row to row, so the rows are steps, "
                 "and not replications. Name the column that numbers the replications with run= "
                 f"(--run), and pass {_PER_RUN}; or cut one long run up with batches=20 (--batches "
-                f"20). Means over runs, as in BehaviorSpace's stats form, will not do. {_AS_THEY_ARE}"
+                "20). Means over runs, as in BehaviorSpace's stats form, will not do. "
+                f"{_AS_THEY_ARE}"
             )
 
     def check_numbering(self, rows: Array) -> None:
@@ -189,7 +203,8 @@ class Counters:
             return False
         order = np.argsort(same, kind="stable")
         moves = np.diff(steps(self.table, self.step)[rows][order])[np.diff(same[order]) == 0]
-        return bool((moves > 0).all() or (moves < 0).all())
+        one_way = (moves >= 0).all() or (moves <= 0).all()
+        return bool(one_way and np.count_nonzero(moves) * 2 > len(moves))
 
     def explaining(self, same: Array, rows: Array) -> list[int]:
         """Return the columns that go through their values once for each number, as factors do."""

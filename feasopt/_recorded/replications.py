@@ -168,7 +168,8 @@ def _reduced(
     table, how = counters.table, shaping.per_run or "mean"
     time = None if counters.step is None else steps(table, counters.step)[rows]
     order, part = np.argsort(run, kind="stable"), np.zeros(len(rows), dtype=np.int64)
-    if time is not None and np.isfinite(time).all():
+    clocked = time is not None and bool(np.isfinite(time).all())
+    if time is not None and clocked:
         part = _appended(counters, rows, run, time, order)
         run = groups(run, part)
         # A column called "time" may be a duration, so only a count of steps reorders the rows.
@@ -182,7 +183,7 @@ def _reduced(
         order = np.argsort(run, kind="stable")
     rows, values, run, part = rows[order], values[order], run[order], part[order]
     _note_pooled(counters, rows, run)
-    if counters.step is not None and counters.named("agent"):
+    if clocked and counters.named("agent"):
         rows, values, run, part = _over_agents(counters, rows, values, run, part, how)
     if shaping.warmup:
         kept = _after_warmup(counters, rows, run, shaping.warmup)
@@ -211,7 +212,9 @@ def _appended(counters: Counters, rows: Array, run: Array, time: Array, order: A
     returns = (np.diff(run[order]) == 0) & (np.diff(within) > 1)
     again = returns & (np.diff(time[order]) < 0)
     batch = np.zeros(len(rows), dtype=np.int64)
-    if not counters.columns or not again.any() or (returns & ~again).any():
+    # Steps that only ever fall were sorted that way, and never started again.
+    rises = (np.diff(run[order]) == 0) & (np.diff(time[order]) > 0)
+    if not (counters.columns and again.any() and rises.any()) or (returns & ~again).any():
         return batch
     begun = np.cumsum(np.append(False, again))
     batch[order] = begun - begun[firsts(run[order])][run[order]]

@@ -309,3 +309,10 @@ def test_a_batch_that_was_appended_twice_counts_once(assess):
     one = batches_of(5)
     assert assess(pd.concat([one, one, batches_of(5)])).n[0] == 10
     assert list(assess(pd.concat([STEPS, STEPS]), per_run="mean").n) == [3, 3]
+
+
+def test_a_run_in_several_stretches_is_explained(assess):
+    days = pd.concat([STEPS.assign(day=day) for day in (1, 2)]).drop(columns="step")
+    with pytest.raises(fo.DataError, match=r"add 'day' to by.*sort the rows by 'replication'"):
+        assess(days, per_run="sum")
+    assert list(assess(days.sort_values(["plan", "replication"]), per_run="sum").n) == [3, 3]

@@ -14,6 +14,9 @@ from feasopt._recorded.vocabulary import COUNTERS, is_a
 if TYPE_CHECKING:
     from feasopt._recorded.table import Table
 
+# The version, the model, the experiment, the date, and two rows for the size of the world.
+_NETLOGO_TITLES = 6
+
 
 def skip_comments(table: Table) -> None:
     """Remove comment lines, and the headers that remain where files were joined."""
@@ -26,13 +29,21 @@ def skip_comments(table: Table) -> None:
             for i, row in enumerate(table.rows)
             if row[j] in spellings and [fold(cell) for cell in row] == header
         ]
-        table.skip(again, "repeats of the header")
+        table.skip(again + [k for i in again for k in _titles(table, i)], "repeats of the header")
     comments = [
         i
         for i, row in enumerate(table.rows)
         if isinstance(row[0], str) and row[0][:2] == "# " and not any(map(is_number, row))
     ]
     table.skip(comments, "comments")
+
+
+def _titles(table: Table, header: int) -> range:
+    """Return the rows that BehaviorSpace wrote above this repeat of the header."""
+    for i in range(max(header - _NETLOGO_TITLES, 0), header):
+        if fold(table.rows[i][0]).startswith("behaviorspace results"):
+            return range(i, header)
+    return range(0)
 
 
 def skip_units(table: Table, by: Sequence[int], outputs: Sequence[int]) -> None:

@@ -316,3 +316,10 @@ def test_a_run_in_several_stretches_is_explained(assess):
     with pytest.raises(fo.DataError, match=r"add 'day' to by.*sort the rows by 'replication'"):
         assess(days, per_run="sum")
     assert list(assess(days.sort_values(["plan", "replication"]), per_run="sum").n) == [3, 3]
+
+
+def test_netlogo_tables_that_were_joined(assess):
+    head = NETLOGO + '"[run number]","doors","[step]","wait"\n'
+    tables = (head + "".join(f'"{r}","1","9","{r + k}"\n' for r in (1, 2, 3)) for k in (0, 4))
+    found = assess("".join(tables), by="doors")
+    assert (found.n[0], found.means[0, 0]) == (6, 4)

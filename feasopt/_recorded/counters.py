@@ -66,7 +66,12 @@ class Counters:
 
     @cached_property
     def _clocked(self) -> bool:
-        return self.step is not None and self._repeats(self.step, np.arange(len(self.system)))
+        """Rounded durations are shared as steps are, but fall as often as they rise."""
+        order = np.argsort(self.system, kind="stable")
+        if self.step is None or not self._repeats(self.step, order):
+            return False
+        moves = np.diff(steps(self.table, self.step)[order])[np.diff(self.system[order]) == 0]
+        return bool(np.count_nonzero(moves > 0) > 2 * np.count_nonzero(moves < 0))
 
     def codes(self, j: int) -> Array:
         """Return a column's codes. A row with no number is a replication of its own."""

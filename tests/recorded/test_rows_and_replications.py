@@ -296,6 +296,7 @@ def batches_of(*sizes):
         batches_of(4, 4).assign(seed=42),
         batches_of(4, 4).assign(wait=[0, 0, 1, 0, 0, 1, 1, 0]),
         batches_of(6).drop(columns="rep").assign(seed=42),
+        batches_of(60).drop(columns="rep").assign(seed=42, time=[3, 4, 5, 4] * 15),
         batches_of(6).drop(columns="rep").assign(iteration=500),
         batches_of(6).drop(columns="rep").assign(run="baseline", time=[3, 1, 4, 1.5, 9, 2]),
     ],

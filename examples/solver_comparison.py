@@ -1,4 +1,4 @@
-"""Does the solver matter? Each installed solver's own accuracy and speed on the same subproblems."""
+"""Does the solver matter? Each solver's own accuracy and speed on the same subproblems."""
 
 import argparse
 

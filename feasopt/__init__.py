@@ -22,6 +22,7 @@ from feasopt._regions.region import Box, Polyhedron, Region
 from feasopt._results.result import Result
 from feasopt._running.classify import Interrupted, classify, replicate
 from feasopt._running.study import Study
+from feasopt._simulation.grid import grid
 from feasopt._simulation.systems import Batched, Normal
 from feasopt._version import __version__
 from feasopt_solvers.errors import (
@@ -77,6 +78,7 @@ __all__ = [
     "compare_solvers",
     "from_cvxpy",
     "from_pyomo",
+    "grid",
     "models",
     "oracles",
     "parse_region",

@@ -204,3 +204,29 @@ assert "matplotlib.pyplot" not in sys.modules
 assert result.plot().figure is sys.modules["matplotlib.pyplot"].gcf()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("count", [12, 40])
+def test_names_in_the_plane_do_not_overprint(count):
+    means = np.random.default_rng(0).normal(size=(count, 2))
+    systems = fo.Normal(means, 0.1, names=[f"design {k}" for k in range(count)])
+    ax = fo.classify(systems, fo.Box(upper=[0, 0]), max_per_system=20, rng=0).plot()
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert len(boxes) == count and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.parametrize(
+    ("more", "panels"), [({}, 1), ({"b": [0, 9]}, 1), ({"b": [0, 9], "c": "x", "d": [1, 2, 3]}, 3)]
+)
+def test_a_design_map_shows_each_verdict_and_reason_in_words(more, panels):
+    systems = fo.grid(lambda rng, a, b=0, **_: rng.normal([a, b]), a=[0, 5, 9], **more)
+    result = fo.classify(systems, ["x <= 5", "y <= 5"], max_per_system=30, rng=0)
+    figure = fo.plots.design_map(result).figure
+    texts = [text.get_text() for ax in figure.axes for text in ax.texts]
+    assert len(figure.axes) == panels and len(texts) == len(systems)
+    assert (
+        texts.count("✓") == len(result.feasible) > 0
+        and texts.count("A?") == len(result.undecided) > 0
+    )
+    assert texts.count("B") == sum((result.reasons == "y <= 5") & (result.verdicts == "infeasible"))

@@ -8,10 +8,12 @@ import os
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from feasopt import plots
 from feasopt._cli import methods, model, parser
 from feasopt._experiments.methods import compare
 from feasopt._recorded.assess import assess
@@ -19,9 +21,10 @@ from feasopt._recorded.writing import write_csv
 from feasopt._regions import checks
 from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Region
-from feasopt._results.names import label
+from feasopt._results.names import label, parameters_of
 from feasopt._results.result import Result
 from feasopt._running.classify import classify
+from feasopt._simulation.systems import unpack
 from feasopt_solvers import registry
 from feasopt_solvers.errors import FeasoptError, InputError
 
@@ -40,10 +43,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             command[arguments.command](arguments)
             sys.stdout.flush()
     except (FeasoptError, KeyboardInterrupt) as error:
-        partial, stopped = getattr(error, "result", None), isinstance(error, KeyboardInterrupt)
-        if partial is not None and partial.n.any():
-            print(partial, end="\n\n", file=sys.stderr)
-        place = model.location(error.__cause__) if partial is not None else ""
+        so_far, stopped = getattr(error, "result", None), isinstance(error, KeyboardInterrupt)
+        if so_far is not None and so_far.n.any():
+            print(so_far, end="\n\n", file=sys.stderr)
+        place = model.location(error.__cause__) if so_far is not None else ""
         _say("interrupted" if stopped else f"error: {error}" + (place and f" It arose{place}."))
         return 130 if stopped else 2
     except BrokenPipeError:
@@ -56,6 +59,8 @@ def _run(arguments: Namespace) -> None:
         loaded, flags = model.load(arguments.model), methods.given_options(arguments)
         region = _region(arguments, loaded.region)
         defaults = {} if arguments.require else loaded.defaults
+        if arguments.map and not parameters_of(unpack(loaded.systems)[0]):
+            raise InputError("--map needs systems that come from fo.grid. Use --plot instead.")
         (method,) = methods.make([arguments.method or "anytime"], flags, defaults)
         result = classify(
             loaded.systems,
@@ -79,7 +84,7 @@ def _assess(arguments: Namespace) -> None:
         "sequential",
         "solver",
     )
-    reading += ("run", "per_run", "metric", "value", "batches", "warmup")
+    reading += ("run", "per_run", "metric", "value", "batches", "warmup", "baseline", "common")
     result = assess(
         arguments.file,
         _region(arguments, None),
@@ -149,7 +154,7 @@ def _region(arguments: Namespace, own: Any) -> Region:
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    same = ("budget", "max_per_system", "solver", "workers", "progress")
+    same = ("budget", "max_per_system", "solver", "workers", "progress", "baseline", "common")
     given = {"confidence": methods.value_of(arguments.confidence), "rng": arguments.seed}
     return given | {name: getattr(arguments, name) for name in same}
 
@@ -168,27 +173,33 @@ def _save(arguments: Namespace, header: list[str], rows: Any, drawable: Any) -> 
     if arguments.csv:
         write_csv(arguments.csv, header, rows)
     if arguments.plot:
-        from matplotlib.figure import Figure
+        _draw(drawable.plot, arguments.plot)
+    if getattr(arguments, "map", None):
+        _draw(partial(plots.design_map, drawable), arguments.map)
 
-        figure = Figure(figsize=(8, 5.5), layout="constrained")
-        drawable.plot(figure.subplots())
-        try:
-            figure.savefig(arguments.plot, dpi=150)
-        except OSError as error:
-            raise InputError(f"Cannot write {arguments.plot!r}: {error.strerror}.") from error
+
+def _draw(plot: Callable[[Any], Any], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    plot(figure.subplots())
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise InputError(f"Cannot write {path!r}: {error.strerror}.") from error
 
 
 def _check_destinations(arguments: Namespace) -> None:
     """Find a mistyped path now, and not after the simulation."""
     taken = [getattr(arguments, name, None) for name in ("file", "store")]
     taken.append(model.split(getattr(arguments, "model", ""))[0])
-    for name in filter(None, (getattr(arguments, flag, None) for flag in ("csv", "plot"))):
+    for name in filter(None, (getattr(arguments, flag, None) for flag in ("csv", "plot", "map"))):
         path = Path(name)
         if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"Cannot write {name!r}. Name a file in a folder that exists.")
         if any(other and Path(other).resolve() == path.resolve() for other in taken):
             raise InputError(f"Writing {name!r} would overwrite your own file. Name another file.")
-    if plot := getattr(arguments, "plot", None):
+    for plot in filter(None, (getattr(arguments, flag, None) for flag in ("plot", "map"))):
         checks.choice("picture format", Path(plot).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
 
 

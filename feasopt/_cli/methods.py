@@ -50,7 +50,7 @@ OPTIONS = {
 
 def value_of(text: str) -> Any:
     """Read a number, ``5%``, a word, ``LOW:HIGH``, a list of those, or ``NAME=VALUE`` pairs."""
-    parts = [part.strip() for part in text.split(",")]
+    parts = [part.strip() for part in re.split(r",(?![^()]*\))", text)]  # not within brackets
     if all("=" in part for part in parts):
         pairs = (part.rpartition("=") for part in parts)
         return {name.strip(" `"): value_of(value) for name, _, value in pairs}

@@ -116,7 +116,8 @@ def _question(parser: argparse.ArgumentParser) -> None:
         "--require",
         action="append",
         metavar="TEXT",
-        help='a linear or convex quadratic limit on the means, such as "wait <= 6"; may repeat. '
+        help='a limit such as "wait <= 6", "P(wait > 10) <= 5%%", "lost / arrivals <= 1%%" or '
+        '"wait <= 1.05 * baseline(wait)"; may repeat. '
         "A model file may define `region` instead",
     )
     add(
@@ -126,6 +127,8 @@ def _question(parser: argparse.ArgumentParser) -> None:
         help="how far past a limit a verdict may be wrong, in that limit's units: give each output "
         "its own, as in wait=0.2,loss=0.1%%. A single number applies to all; may repeat",
     )
+    add("--baseline", metavar="NAME", help="the system that baseline(...) refers to")
+    add("--common", action="store_true", help="all systems share their random numbers")
     add("--confidence", default="0.95", metavar="P", help="such as 0.99 or 99%% (default: 0.95)")
     add("--solver", default="auto", metavar="NAME", help="see `feasopt solvers` (default: auto)")
 
@@ -156,6 +159,9 @@ def _simulation(parser: argparse.ArgumentParser, purpose: str, action: str) -> N
 def _reporting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--report", action="append", metavar="OUTPUT", help="also average this output; may repeat"
+    )
+    parser.add_argument(
+        "--map", metavar="FILE", help="also draw the verdicts over a grid's parameters"
     )
 
 

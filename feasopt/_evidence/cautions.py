@@ -10,6 +10,7 @@ import numpy as np
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.record import Record
 from feasopt._regions.body import Body
+from feasopt._regions.derived import Ratio
 from feasopt_solvers.program import Array
 
 # The guards were set for a first stage of this size, and see little in fewer replications.
@@ -43,7 +44,11 @@ def general_note(note: str) -> Callable[..., list[Caution]]:
 
 def subjects(body: Body, outputs: tuple[str, ...]) -> list[str]:
     """Name what each constraint limits."""
-    return [", ".join(np.array(outputs)[used]) for used in body.uses]
+    named = [", ".join(np.array(outputs)[used]) for used in body.uses]
+    for place, block in body.placed():
+        if isinstance(block, Ratio):
+            named[place] = [block.quantity.name]
+    return named
 
 
 def caution(systems: Array, flags: Array, names: list[str], words: str, note: str) -> list[Caution]:

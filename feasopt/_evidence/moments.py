@@ -42,6 +42,7 @@ class Statistics(Protocol):
     """What the evidence layer asks of a run."""
 
     region: Region
+    common: bool
 
     @property
     def names(self) -> Sequence[Any]: ...

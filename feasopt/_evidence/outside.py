@@ -55,7 +55,9 @@ class Outside:
     def tests(self) -> tuple[Student, Hotelling | None]:
         """Return the test of each row, and of all together. A constant cannot err, so is free."""
         body, ranges = self.record.body, self.record.ranges
-        if (key := ranges.constant.tobytes()) not in self._tests_by_constants:
+        if (
+            key := ranges.constant.tobytes() + ranges.declared.tobytes()
+        ) not in self._tests_by_constants:
             noisy = body.uses.any(axis=0) & ~ranges.constant
             rows, d = int((body.rows.uses @ noisy).sum()), min(dimension(body), int(noisy.sum()))
             # In a polyhedron the rows' own tests are enough, so exact ones are left to stand alone.

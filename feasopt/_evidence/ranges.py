@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from feasopt._evidence.moments import Batch, Statistics
 from feasopt._regions import checks
+from feasopt._regions.derived import Derived
 from feasopt._regions.region import display_names
 from feasopt_solvers.errors import InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
@@ -27,6 +28,8 @@ class Ranges:
         self.promised = _declared_constants(constant, self.outputs) | (self.low == self.high)
         self.declared = np.isfinite(self.low) & ~self.promised
         self.constant, self.varied = self.promised.copy(), np.zeros(region.dim, dtype=bool)
+        self._derived = [region._derived.get(name) for name in self.outputs]
+        self._declare(lambda derived: derived.is_an_event and derived.kind == "value")
         self._only_0_or_1 = np.tile(~self.declared, (len(statistics.n), 1))
         self._any_0_or_1 = np.full(len(statistics.n), not self.declared.all())
 
@@ -50,10 +53,25 @@ class Ranges:
         if not self.varied.all():
             means = self.statistics.mean(np.flatnonzero(self.statistics.n > 1))
             self.constant |= ~self.varied & tells_apart(means)
+            self._review_sizes(means)
         return before & ~self.constant
 
+    def _review_sizes(self, means: Array) -> None:
+        """An array's length may well be fixed. If it is always one, an event's count is 0 or 1."""
+        scalars = set()
+        for j, derived in enumerate(self._derived):
+            if derived is not None and derived.kind == "size" and not self.varied[j]:
+                self.constant[j] = means[:, j].all()
+                scalars |= {derived.sources} if len(means) and (means[:, j] == 1).all() else set()
+        self._declare(lambda derived: derived.is_an_event and derived.sources in scalars)
+
+    def _declare(self, is_an_indicator: Callable[[Derived], bool]) -> None:
+        for j, derived in enumerate(self._derived):
+            if derived is not None and is_an_indicator(derived):
+                self.low[j], self.high[j], self.declared[j] = 0.0, 1.0, True
+
     def binary(self, systems: Array) -> Array:
-        return self._only_0_or_1.take(systems, axis=0) & ~self.constant
+        return self._only_0_or_1.take(systems, axis=0) & ~(self.constant | self.declared)
 
     def any_ranged(self, systems: Array) -> bool:
         return bool(self.declared.any() or self._any_0_or_1[systems].any())
@@ -116,7 +134,7 @@ def _declared_bounds(bounds: Any, names: Sequence[str], dim: int) -> tuple[Array
             "bounds must be (low, high) with low < high, or equal for a constant: one pair for "
             "all outputs, a pair or None for each, or a mapping from names to pairs."
         )
-    low, high = np.broadcast_to(pairs, (dim, 2)).T
+    low, high = np.broadcast_to(pairs, (dim, 2)).T.copy()
     if (np.isfinite(low) != np.isfinite(high)).any():
         raise InputError("bounds need both ends finite. Leave out an output that has only one.")
     return low, high

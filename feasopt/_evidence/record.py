@@ -181,7 +181,7 @@ class Record:
         self, key: str, tally: Tally, systems: Array, heard: Array, upward: bool
     ) -> Array | None:
         """Keep new testimony. If it has grown much, return whom it concerns."""
-        now = Witnesses.among(tally, systems, heard, upward)
+        now = Witnesses.among(tally, systems, heard, upward, self.statistics.common)
         self._witnesses[key], reviewed = now, self._witnesses.setdefault(f"{key}, reviewed", now)
         if not (grown := now.outgrow(reviewed)).any():
             return None
@@ -226,7 +226,7 @@ class Record:
         if tally.spread.take(systems, axis=0).all():
             return NOTHING
         if tally not in self._range:
-            self._range[tally] = whole_range(tally, self.statistics.n > 0)
+            self._range[tally] = whole_range(tally, self.statistics.n > 0, self.statistics.common)
         unknown = ~(self.ranges.declared | self.ranges.constant)
         if tally is self.along:
             unknown = self.body.uses @ unknown

@@ -45,8 +45,13 @@ class Witnesses:
     departures: Array
 
     @classmethod
-    def among(cls, tally: Tally, systems: Array, heard: Array, upward: bool) -> Witnesses:
-        """Gather the jumps of these systems, in the directions (systems, directions) heard."""
+    def among(
+        cls, tally: Tally, systems: Array, heard: Array, upward: bool, common: bool
+    ) -> Witnesses:
+        """Gather the jumps of these systems, in the directions (systems, directions) heard.
+
+        On ``common`` streams they may all have shown the same few departures.
+        """
         spread, rise, drop = tally.spread[systems], tally.rise[systems], tally.drop[systems]
         height = rise if upward else drop
         excess = _beyond(JUMP_SPREADS * spread, height)
@@ -59,7 +64,9 @@ class Witnesses:
             greatest(height, excess > 0),
             greatest(excess, excess > 0),
             greatest(np.maximum(rise, drop), spread == 0),
-            tally.departures[systems].sum(axis=0, where=heard)[:, None],
+            (np.max if common else np.sum)(tally.departures[systems] * heard, axis=0, initial=0)[
+                :, None
+            ],
         )
 
     def jump(self, tally: Tally, systems: Array) -> Array:
@@ -103,7 +110,7 @@ def _beyond(reach: Array, height: Array) -> Array:
     return height * (1 - (np.minimum(reach, height) / (height + _TINY)) ** 2)
 
 
-def whole_range(tally: Tally, sampled: Array) -> Array:
+def whole_range(tally: Tally, sampled: Array, common: bool) -> Array:
     """Return the range of values over all systems, (directions, 1), if they have varied enough.
 
     It is a poor guess at a jump, since a hopeless design may set it, but better than none.
@@ -112,5 +119,6 @@ def whole_range(tally: Tally, sampled: Array) -> Array:
     reach = 2 * spread  # holds most of a bulk whose extremes were not worth recording
     top = (middle + np.maximum(tally.rise[sampled], reach)).max(axis=0)
     bottom = (middle - np.maximum(tally.drop[sampled], reach)).min(axis=0)
-    varied = spread.any(axis=0) | (tally.departures.sum(axis=0) >= ENOUGH_DEPARTURES)
+    departures = (np.max if common else np.sum)(tally.departures, axis=0)
+    varied = spread.any(axis=0) | (departures >= ENOUGH_DEPARTURES)
     return np.where(varied, top - bottom, np.inf)[:, None]

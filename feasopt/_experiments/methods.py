@@ -18,7 +18,9 @@ from feasopt._procedures.allocation import NO_CLAIM
 from feasopt._procedures.lee import RFDP
 from feasopt._procedures.protocol import Method
 from feasopt._regions import checks
-from feasopt._regions.region import Region, Tolerance
+from feasopt._regions.parsing import RegionLike, as_region
+from feasopt._regions.region import Tolerance
+from feasopt._running.advice import advising
 from feasopt._running.classify import Interrupted, classify
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
@@ -93,9 +95,10 @@ class Comparison:
         )
 
 
+@advising
 def compare(
     systems: Systems,
-    region: Region,
+    region: RegionLike,
     methods: Mapping[str, Method] | Sequence[Method],
     macroreps: int = 100,
     truth: Any = None,
@@ -109,6 +112,8 @@ def compare(
     workers: int = 1,
     executor: Any = None,
     progress: bool | None = None,
+    baseline: Any = None,
+    common: bool = False,
 ) -> Comparison:
     """Run each method many times, all on the same data, and measure how they do.
 
@@ -118,7 +123,8 @@ def compare(
         Methods by label.
     truth
         The true means (r, m), or a bool for each system; by position or by name. By default it
-        comes from a ``Normal``, or from a ``mean`` attribute on every system.
+        comes from a ``Normal``, or from a ``mean`` attribute on every system. A probability
+        or a pooled mean is given under its own text, as in ``{"P(wait > 10)": 0.04}``.
     tolerance
         The zone in which either verdict is right, for all methods. By default each method is
         judged by its own (``RFDP`` by none). It needs the true means.
@@ -137,19 +143,25 @@ def compare(
     """
     import pandas as pd
 
-    names, listed = unpack(systems)
+    (names, listed), region = unpack(systems), as_region(region)
     systems = listed if isinstance(listed, Normal) else dict(zip(names, listed, strict=True))
     labelled = _labelled(methods)
     budgets = dict(budget) if isinstance(budget, Mapping) else dict.fromkeys(labelled, budget)
     for label in budgets.keys() - labelled.keys():
         raise InputError(unknown("method in budget", label, labelled))
-    common = {"confidence": confidence, "max_per_system": max_per_system, "solver": solver}
+    shared = {
+        "baseline": baseline,
+        "common": common,
+        "confidence": confidence,
+        "max_per_system": max_per_system,
+        "solver": solver,
+    }
     if isinstance(solver, str) and solver in set(registry.backends()) - set(registry.BUILT_IN):
-        common["solver"] = registry.get(solver)  # A worker knows nothing of what was registered.
-    calls = [common | {"method": labelled[key], "budget": budgets.get(key)} for key in labelled]
+        shared["solver"] = registry.get(solver)  # A worker knows nothing of what was registered.
+    calls = [shared | {"method": labelled[key], "budget": budgets.get(key)} for key in labelled]
     for call in calls:
         Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
-    known = scoring.truth_of(truth, names, listed, region)
+    known = scoring.truth_of(truth, names, listed, region, baseline)
     wide = tolerance is not None and region._zones(tolerance).given
     if wide and known is not None and known.means is None:
         message = "The truth has no true means, so verdicts are judged without the tolerance."
@@ -214,7 +226,7 @@ def _macroreplication(experiment: Any, seed: int) -> list[_Run]:
         result = classify(systems, region, **call, rng=seed, progress=False)
         decided, claimed = result.verdicts != "undecided", result.guarantee != NO_CLAIM
         seconds = time.perf_counter() - started
-        runs.append((result.best_guess, decided, claimed, int(result.n.sum()), seconds))
+        runs.append((result.best_guess, decided, claimed, result._spent, seconds))
     return runs
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from feasopt._regions import checks
 from feasopt._regions.containers import familiar
 from feasopt._regions.region import Region, Tolerance
+from feasopt._results.names import label
 from feasopt._simulation.systems import Normal
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
@@ -36,10 +37,16 @@ class Truth:
         )
 
 
-def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> Truth | None:
+def truth_of(
+    truth: Any, names: Sequence[Any], systems: Any, region: Region, baseline: Any = None
+) -> Truth | None:
     """Read the user's ``truth``, or else take it from systems that know their means."""
     truth = familiar(truth)
-    if truth is None and isinstance(systems, Normal):
+    offered = truth is not None
+    if truth is None and isinstance(systems, Normal) and region._derived:
+        sources = systems._outputs or region._sources
+        truth = [dict(zip(sources, means, strict=False)) for means in systems.means]
+    elif truth is None and isinstance(systems, Normal):
         truth = systems.means[:, systems._columns(region)]
     elif truth is None:
         truth = [getattr(system, "mean", None) for system in systems]
@@ -47,6 +54,14 @@ def truth_of(truth: Any, names: Sequence[Any], systems: Any, region: Region) -> 
             return None
     elif hasattr(truth, "keys"):
         truth = _in_order(truth, names)
+    if region._derived and hasattr(truth, "columns"):
+        truth = truth.to_dict("records")
+    if region._derived and all(isinstance(entry, Mapping) for entry in truth):
+        base = {} if baseline is None else truth[[*map(label, names)].index(label(baseline))]
+        theirs = {f"baseline({key})": value for key, value in base.items()}
+        truth = [theirs | region._completed(entry) for entry in truth]
+        if not offered and not set(region.names or ()) <= truth[0].keys():
+            return None
     if isinstance(truth, list):
         truth = [checks.by_name("truth", entry, region.names) for entry in truth]
     given = np.asarray(checks.by_name("truth", truth, region.names))

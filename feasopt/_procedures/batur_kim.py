@@ -10,7 +10,14 @@ import numpy as np
 from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.spread import never_varied
 from feasopt._procedures.tolerances import checked_tolerances
-from feasopt._procedures.triangle import NEVER, first_true, h_squared, half_width, linear_rows
+from feasopt._procedures.triangle import (
+    NEVER,
+    first_true,
+    h_squared,
+    half_width,
+    in_row_units,
+    linear_rows,
+)
 from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
@@ -51,38 +58,42 @@ class BaturKim:
     def steps(self, run: Run) -> Steps:
         rows, epsilon = linear_rows(run, self, checked_tolerances(run, self.tolerance))
         k, s, n0 = len(run.n) if self.scope == "all" else 1, len(epsilon), int(self.n0)
-        h2 = np.full(s, h_squared(1 - run.confidence, k * s, n0))
+        if (self.screening or 0) >= run.confidence:
+            raise InputError("screening leaves no confidence. Make it small, such as 0.05.")
+        h2 = np.full(s, h_squared(1 - run.confidence, k * s, n0, independent=run.independent))
+        yield run.first_stage(n0)
+        epsilon = in_row_units(run, epsilon)
         if self.screening is not None:
-            if self.screening >= run.confidence:
-                raise InputError("screening leaves no confidence. Make it small, such as 0.05.")
             # The paper's weights, the products of the other tolerances, point the same way.
             w = 1 / epsilon
             rows = Rows((), np.vstack([rows.A, w @ rows.A]), np.append(rows.b, w @ rows.b))
-            epsilon, h2 = np.append(epsilon, s), np.append(h2, h_squared(self.screening, k, n0))
+            epsilon, h2 = (
+                np.append(epsilon, s),
+                np.append(h2, h_squared(self.screening, k, n0, independent=run.independent)),
+            )
         yield from feasibility_check(run, rows, epsilon, h2, n0, tested=s)
 
     def guarantee(self, run: Run) -> str:
         if self.screening is None:
-            return tolerance_guarantee(percent(run.confidence), self.scope)
+            return tolerance_guarantee(run, percent(run.confidence), self.scope)
         level = percent(run.confidence - self.screening)
-        return tolerance_guarantee(f"1 − (α₀ + α₁) = {level}", self.scope)
+        return tolerance_guarantee(run, f"1 − (α₀ + α₁) = {level}", self.scope)
 
 
-def tolerance_guarantee(level: str, scope: str) -> str:
+def tolerance_guarantee(run: Run, level: str, scope: str) -> str:
     whom = "no system" if scope == "all" else "a given system"
     verb = "is" if scope == "all" else "is not"
     return (
         f"With probability at least {level}, {whom} {verb} given a verdict that is wrong by the "
-        "tolerance or more, if outputs are normal and systems independent."
+        f"tolerance or more, if outputs are normal{' and systems independent' * run.independent}."
     )
 
 
 def feasibility_check(
     run: Run, rows: Rows, epsilon: Array, h2: Array, n0: int, tested: int, c: int = 1
 ) -> Steps:
-    """Run the check on every row. Rows past the first ``tested`` can only eliminate."""
+    """Go on from the first stage. Rows past the first ``tested`` can only eliminate."""
     run.explain(partial(never_varied, run))
-    yield run.first_stage(n0)
     everyone = run.systems
     variance = np.einsum("km,rmn,kn->rk", rows.A, run.cov(everyone), rows.A, optimize=True)
     spread, sums = h2 * np.maximum(variance, 0.0), n0 * rows.values(run.mean(everyone))

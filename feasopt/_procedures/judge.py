@@ -18,6 +18,7 @@ from feasopt._procedures import undecided
 from feasopt._procedures.protocol import Run, percent
 from feasopt._procedures.schedule import Progress
 from feasopt._procedures.tolerances import checked_tolerances
+from feasopt._regions.body import Body
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.program import Array
 
@@ -58,8 +59,8 @@ class Judge:
         test = Student(beta, sequential=first_look is not None)
         self.inside = Inside(self.record, self.epsilon, test, run.solver)
         self.outside = Outside(self._narrow, self.epsilon, beta, run.solver, first_look)
-        self._vacuous = ~body.uses.any(axis=1)
-        self.passed = np.tile(self._vacuous, (len(run.n), 1))
+        self._vacuous = needing_no_data(run, body, self.epsilon)
+        self.passed = self._vacuous.copy()
         self._more = np.zeros((2, len(run.n)), dtype=np.int64)
         run.explain(self._cautions)
 
@@ -113,10 +114,24 @@ class Judge:
         # "Feasible" relies on every constraint, and "infeasible" on those that the mean breaks.
         g = self.record.body.values(run.mean(decided))
         feasible = self.passed[decided].all(axis=1, keepdims=True)
-        relied_on = feasible | (g > -self.epsilon) & ~self.passed[decided]
+        relied_on = (feasible | (g > -self.epsilon) & ~self.passed[decided]) & ~self._vacuous[
+            decided
+        ]
         yield from cautions.of_the_data(self.record, decided, relied_on, outputs)
         if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1))):
             yield from undecided.advice(self, open_, outputs)
+
+
+def needing_no_data(run: Run, body: Body, epsilon: Array) -> Array:
+    """Which (systems, constraints) hold whatever the data, as the baseline does against itself."""
+    found = np.tile(~body.uses.any(axis=1), (len(run.n), 1))
+    if run.baseline is not None:
+        names, A = list(run.region.names or ()), body.rows.A.copy()
+        for j in run.region._of_baseline:
+            if (own := names[j].removeprefix("baseline(")[:-1]) in names:
+                A[:, names.index(own)], A[:, j] = A[:, names.index(own)] + A[:, j], 0.0
+        found[run.baseline, body.linear] |= ~A.any(axis=1) & (-body.rows.b <= epsilon[body.linear])
+    return found
 
 
 def claim(run: Run, settings: Settings) -> str:

@@ -12,7 +12,14 @@ from feasopt._procedures.batur_kim import feasibility_check, tolerance_guarantee
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
 from feasopt._procedures.spread import never_varied
 from feasopt._procedures.tolerances import checked_tolerances
-from feasopt._procedures.triangle import NEVER, first_true, h_squared, half_width, linear_rows
+from feasopt._procedures.triangle import (
+    NEVER,
+    first_true,
+    h_squared,
+    half_width,
+    in_row_units,
+    linear_rows,
+)
 from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
@@ -38,11 +45,13 @@ class FDP:
     def steps(self, run: Run) -> Steps:
         row, epsilon = _one_row(run, self, checked_tolerances(run, self.tolerance))
         n0, c = int(self.n0), int(self.c)
-        h2 = np.array([h_squared(1 - run.confidence, len(run.n), n0, c)])
+        h2 = np.array([h_squared(1 - run.confidence, len(run.n), n0, c, run.independent)])
+        yield run.first_stage(n0)
+        epsilon = in_row_units(run, epsilon)
         yield from feasibility_check(run, row, epsilon, h2, n0, tested=1, c=c)
 
     def guarantee(self, run: Run) -> str:
-        return tolerance_guarantee(percent(run.confidence), "all")
+        return tolerance_guarantee(run, percent(run.confidence), "all")
 
 
 @dataclass(frozen=True)
@@ -64,11 +73,12 @@ class RFDP:
     def steps(self, run: Run) -> Steps:
         row, (epsilon,) = _one_row(run, self, run.region._tolerances(self.tolerance))
         n0 = int(self.n0)
-        h2 = h_squared(1 - run.confidence, 2 * len(run.n), n0)
+        h2 = h_squared(1 - run.confidence, 2 * len(run.n), n0, independent=run.independent)
         run.first_stage(2 * n0)
         strict, lenient = _Check(run, row), _Check(run, row)
         for check in (strict, lenient):
             yield from check.first_stage(n0, h2)
+        (epsilon,) = in_row_units(run, np.array([epsilon]))
         # No ε is small enough to part the two checks on a constant that equals the limit.
         g = row.values(run.mean(run.systems))[:, 0]
         rounding = checks.ROUNDING * np.abs(row.b[0])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch, Moments
+from feasopt._procedures.denominators import near_zero, refuse_unless_positive
 from feasopt._regions.region import Region
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.errors import InputError
@@ -47,8 +48,10 @@ class Run:
 
     Attributes
     ----------
-    region, confidence, budget, max_per_system
+    region, confidence, budget, max_per_system, common
         As given to ``classify``.
+    baseline
+        The baseline's position, or None.
     solver
         To pass as ``solver=`` to the oracles and rules.
     """
@@ -61,7 +64,10 @@ class Run:
         budget: int | None,
         max_per_system: int,
         solver: Solver,
+        baseline: int | None = None,
+        common: bool = False,
     ) -> None:
+        self.baseline, self.common = baseline, common
         self.region, self.confidence, self.solver = region, confidence, solver
         self.budget, self.max_per_system = budget, max_per_system
         self._names, self._moments = names, Moments(len(names), region.dim)
@@ -71,6 +77,9 @@ class Run:
         self._watchers: list[Callable[[Batch], None]] = []
         self._explainers: list[Explainer] = []
         self._any_still = np.zeros(len(names), dtype=bool)
+        if region._ratios:
+            self.watch(lambda batch: refuse_unless_positive(self, batch.systems, deciding=False))
+            self.explain(lambda *_: near_zero(self, self.decided))
 
     @property
     def systems(self) -> Array:
@@ -100,7 +109,14 @@ class Run:
     @property
     def remaining(self) -> float:
         """What is left of the budget; infinite without one."""
-        return np.inf if self.budget is None else self.budget - self._spent
+        left = np.inf if self.budget is None else self.budget - self._spent
+        # One more replication of a system may need one of the baseline too.
+        return 0 if left == 1 and self.baseline is not None else left
+
+    @property
+    def independent(self) -> bool:
+        """Whether the systems' data are independent: no common streams, and no shared baseline."""
+        return not self.common and self.baseline is None
 
     def mean(self, systems: Array) -> Array:
         """Return the sample means, (s, m). A constant is not kept outside by rounding alone."""
@@ -137,6 +153,8 @@ class Run:
 
     def decide(self, systems: Array, feasible: ArrayLike) -> None:
         """Give verdicts: feasible where true, infeasible where false."""
+        if self.region._ratios:
+            refuse_unless_positive(self, np.atleast_1d(self.systems[systems]), deciding=True)
         self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
 
     def withdraw(self, systems: Array) -> None:
@@ -163,15 +181,35 @@ class Run:
             )
         return self.budget
 
+    def _cost(self, systems: Array, counts: Array) -> int:
+        """Return the replications that a request adds. The baseline has as many as any system."""
+        if self.baseline is None:
+            return int(counts.sum())
+        ahead = (self.n[systems] + counts).max(initial=0) - self.n.max()
+        return int(counts[systems != self.baseline].sum() + max(ahead, 0))
+
     def _absorb(self, batch: Batch) -> None:
+        self._spent += self._cost(batch.systems, batch.counts)
         self._moments.add(batch)
-        self._spent += len(batch.rows)
         # An output that has varied never stops having done so, so most batches skip this.
         early = self.n[batch.systems] <= batch.counts + 1
         if len(systems := batch.systems[early | self._any_still[batch.systems]]):
             self._any_still[systems] = self.still(systems).any(axis=1)
         for watcher in self._watchers:
             watcher(batch)
+
+
+def checked_method(method: Any) -> Method:
+    if isinstance(method, type):
+        raise InputError(f"method is a class. Write {method.__name__}(), with brackets.")
+    if not hasattr(method, "steps"):
+        raise InputError(f"method must be a procedure such as fo.Anytime(); got {method!r:.80}.")
+    if not hasattr(method, "guarantee"):
+        raise InputError(
+            f"The method {type(method).__name__} has no guarantee. Add guarantee(self, run), which "
+            "returns one sentence on what its verdicts can be relied on for."
+        )
+    return method
 
 
 def percent(probability: float) -> str:

@@ -62,6 +62,8 @@ def never_varied(run: Run, outputs: tuple[str, ...], finished: bool) -> list[Cau
     """Tell of verdicts that took an output's lack of variation at face value."""
     still, means = run.still(run.systems), run.mean(run.systems)
     doubtful = body_of(run.region).uses.any(axis=0) & ~(still.all(axis=0) & tells_apart(means))
+    sizes = [name for name, derived in run.region._derived.items() if derived.kind == "size"]
+    doubtful &= ~np.isin(outputs, sizes)
     return caution(
         run.systems,
         still & doubtful & run.decided[:, None],

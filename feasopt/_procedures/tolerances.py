@@ -9,6 +9,7 @@ import numpy as np
 from feasopt._evidence.cautions import general_note
 from feasopt._procedures.protocol import Run
 from feasopt._regions.constraints import Rows
+from feasopt._regions.derived import Ratio
 from feasopt._regions.region import Tolerance, body_of
 from feasopt_solvers.errors import FeasoptWarning
 from feasopt_solvers.program import Array
@@ -26,6 +27,8 @@ def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
     for place, block in body.placed():
         if type(block) is Rows:
             limits[place] = np.abs(block.b)
+        elif isinstance(block, Ratio):
+            limits[place] = abs(block.limit)
     for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
         alone = run.region.names and body.uses[j].sum() == 1
         key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None

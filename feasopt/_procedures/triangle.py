@@ -5,12 +5,18 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
+from feasopt._evidence.cautions import general_note
+from feasopt._procedures.denominators import least_denominators
 from feasopt._procedures.protocol import Run
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import body_of
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
+_ESTIMATED = (
+    "This method needs a ratio's tolerance times its denominator. The least first-stage mean of "
+    "that was used, so the tolerance is approximate unless the denominator is fixed."
+)
 NEVER = np.iinfo(np.int64).max
 
 
@@ -32,9 +38,16 @@ def linear_rows(run: Run, method: object, epsilon: Array) -> tuple[Rows, Array]:
     return Rows(labels, body.rows.A[live], body.rows.b[live]), epsilon[live]
 
 
-def h_squared(alpha: float, tests: int, n0: int, c: int = 1) -> float:
-    """Return h² = 2cη(n₀ - 1), where g(η) = 1 - (1 - α)^(1/tests)."""
-    level = -np.expm1(np.log1p(-alpha) / tests)
+def in_row_units(run: Run, epsilon: Array) -> Array:
+    """Return the tolerances, once a first stage has shown the size of any ratio's denominator."""
+    if run.region._ratios:
+        run.explain(general_note(_ESTIMATED))
+    return epsilon * least_denominators(run)
+
+
+def h_squared(alpha: float, tests: int, n0: int, c: int = 1, independent: bool = True) -> float:
+    """Return h² = 2cη(n₀ - 1), where g(η) = 1 - (1 - α)^(1/tests); or α/tests if dependent."""
+    level = -np.expm1(np.log1p(-alpha) / tests) if independent else alpha / tests
     if level >= 0.5:
         return 0.0
     eta = ((2 * level) ** (-2 / (n0 - 1)) - 1) / 2

@@ -14,28 +14,36 @@ from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.judge import HOW_EXACT, Judge, claim
 from feasopt._procedures.protocol import Run
+from feasopt._recorded.pairing import paired
 from feasopt._recorded.reading import Recorded, read_replications
 from feasopt._recorded.replications import Shaping
 from feasopt._recorded.serial import serial_correlation
 from feasopt._recorded.stored import is_store, read_store
-from feasopt._regions.region import Region, Tolerance, body_of
+from feasopt._regions.parsing import RegionLike, as_region
+from feasopt._regions.region import Tolerance, body_of
 from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
+from feasopt._running.advice import advising
 from feasopt._running.loop import split
-from feasopt._running.study import new_run
-from feasopt._simulation.outputs import reported_names
+from feasopt._running.settings import new_run
+from feasopt._simulation.selector import reported_names
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import DataError
+from feasopt_solvers.errors import DataError, SimulationError
 
 _NO_CAP = 2**61
 # One replication says nothing of the variance; this many more give a first idea of it.
 _FOR_A_FIRST_IDEA = 4
 
 
+class _BadRecord(DataError, SimulationError):
+    """Recorded values that break a bound or a ratio, as a simulator's might."""
+
+
+@advising
 def assess(
     data: Any,
-    region: Region,
+    region: RegionLike,
     by: str | Sequence[str] | None = None,
     confidence: float = 0.95,
     sequential: bool = False,
@@ -57,6 +65,8 @@ def assess(
     value: str | None = None,
     batches: int | None = None,
     warmup: int = 0,
+    baseline: Any = None,
+    common: bool = False,
 ) -> Result:
     """Classify systems from recorded replications, by ``Anytime``'s rule.
 
@@ -84,6 +94,9 @@ def assess(
         The two columns of a long table, if they are not found unaided.
     batches, warmup
         For one long run: drop the first ``warmup`` rows, and take this many batch means.
+    baseline, common
+        The system that ``baseline(...)`` refers to, paired by replication number; and whether the
+        systems were run on common random numbers.
     decimal, delimiter, encoding, sheet, header
         Settle what a file leaves ambiguous.
 
@@ -94,6 +107,7 @@ def assess(
     >>> assess(runs, fo.parse_region("wait <= 6"), by="site").verdicts.tolist()
     ['feasible', 'undecided']
     """
+    region = as_region(region)
     method = Anytime(tolerance, scope=scope, bounds=bounds, constant=constant)
     dim, report = body_of(region).dim, reported_names(report, region)
     shaping = Shaping(per_run, batches, warmup)
@@ -109,6 +123,7 @@ def assess(
             outputs=region.names or dim,
             aliases=region._aliases,
             also=report,
+            derived=region._derived,
             by=by,
             run=run,
             metric=metric,
@@ -120,10 +135,16 @@ def assess(
             sheet=sheet,
             header=header,
         )
-    state = new_run(checked_names(recorded.names), region, confidence, None, _NO_CAP, solver)
+    names, common = checked_names(recorded.names), common or recorded.common
+    state = new_run(names, region, confidence, None, _NO_CAP, solver, baseline, common)
+    if state.baseline is not None:
+        recorded = paired(recorded, state.baseline, region._of_baseline)
     dependent = serial_correlation(recorded.counts, recorded.rows, recorded.outputs, bool(batches))
     state.explain(lambda *_: dependent)
-    return _judged(state, method, recorded, report, sequential)
+    try:
+        return _judged(state, method, recorded, report, sequential)
+    except SimulationError as error:
+        raise _BadRecord(str(error)) from None
 
 
 def _judged(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
@@ -22,6 +22,8 @@ from feasopt._recorded.outputs import RECALCULATE, UNSAVED
 from feasopt._recorded.replications import Shaping, each_copy_once, each_seed_once, replications
 from feasopt._recorded.table import Wanted
 from feasopt._recorded.vocabulary import COUNTERS, is_a
+from feasopt._regions.derived import Derived
+from feasopt._results.names import Design
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 
@@ -42,6 +44,10 @@ class Recorded:
         The m output names.
     notes
         What was skipped or assumed, as sentences for the user.
+    numbers
+        If a baseline needs them, each replication's code under each of the table's counters.
+    common
+        Whether the systems are known to have had common random numbers.
     """
 
     names: list[str]
@@ -49,6 +55,8 @@ class Recorded:
     rows: NDArray[np.float64]
     outputs: tuple[str, ...]
     notes: tuple[str, ...]
+    numbers: tuple[Array, ...] = ()
+    common: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class _Roles:
     run: str | None
     metric: str | None
     value: str | None
+    derived: Mapping[str, Derived]
 
 
 def read_replications(
@@ -71,6 +80,7 @@ def read_replications(
     outputs: Sequence[str] | int,
     aliases: Sequence[str] = (),
     also: Sequence[str] = (),
+    derived: Mapping[str, Derived] | None = None,
     by: str | Sequence[str] | None = None,
     run: str | None = None,
     metric: str | None = None,
@@ -84,7 +94,8 @@ def read_replications(
 
     ``outputs`` are names, or their number m. With a number, the columns called ``aliases`` are
     taken if there are such, and otherwise the table must have exactly m numeric columns of its own.
-    The columns ``also`` follow them. The other arguments are those of ``assess``.
+    The columns ``also`` follow them, and ``derived`` says how any is made from others. The other
+    arguments are those of ``assess``.
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal (--decimal) must be '.' or ',', not {decimal!r}.")
@@ -92,9 +103,9 @@ def read_replications(
         raise DataError(f"header (--header) must be a line number, or 0 for none, not {header!r}.")
     named = () if isinstance(outputs, int | np.integer) else _names(outputs)
     m = int(outputs) if isinstance(outputs, int | np.integer) else len(named)
-    roles = _Roles(_names(by), named, m, aliases, also, run, metric, value)
-    labels, columns = roles.by + _names(metric), _names(value) or named
-    wanted = Wanted(labels, columns, 1 if metric else m, header, decimal, **form)
+    roles = _Roles(_names(by), named, m, aliases, also, run, metric, value, derived or {})
+    labels, columns = roles.by + _names(metric), _names(value) or _sources(named, roles.derived)
+    wanted = Wanted(labels, columns, 1 if metric else len(columns) or m, header, decimal, **form)
     is_file = isinstance(data, str | os.PathLike)
     for table in (
         sources.from_file(Path(data), wanted) if is_file else sources.from_frame(data, wanted)
@@ -109,7 +120,7 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
     run = None if roles.run is None else table.find(str(roles.run))
     taken = [*by] if run is None else [*by, run]
     outputs = roles.outputs or tuple(roles.aliases) * all(map(table.has, roles.aliases))
-    wanted = (*outputs, *roles.also)
+    wanted = _sources((*outputs, *roles.also), roles.derived)
     tall = long.find_long(table, outputs and wanted, taken, roles.metric, roles.value)
     used = [tall.value] if tall else [table.find(name) for name in wanted]
     if not len(table):
@@ -137,12 +148,21 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
         values = np.split(
             table.numbers(used, by, np.concatenate(rows)), np.cumsum([*map(len, rows)])[:-1]
         )
-        parts = [replications(counters, *pair, shaping) for pair in zip(rows, values, strict=True)]
-        found = long.side_by_side(counters, wanted, parts)
+        parts = []
+        for name in (*outputs, *roles.also):
+            if len(needs := _sources([name], roles.derived)) > 1:
+                raise DataError(f"{name} needs its outputs side by side, and this table is long.")
+            k = wanted.index(needs[0])
+            entries, pooled = _entries([name], needs, values[k], roles.derived)
+            parts.append(replications(counters, rows[k], entries, shaping, pooled))
+        found = long.side_by_side(counters, (*outputs, *roles.also), parts)
     else:
         if shaping.per_run != "rows":
             long.refuse_pooled_metrics(table, used, by, system)
-        found = replications(counters, rows[0], table.numbers(used, by), shaping)
+        entries, pooled = _entries(
+            (*outputs, *roles.also), wanted, table.numbers(used, by), roles.derived
+        )
+        found = replications(counters, rows[0], entries, shaping, pooled)
     if shaping.per_run != "rows" and not shaping.batches:
         found = each_seed_once(counters, each_copy_once(counters, found))
         counters.check_numbering(found.row)
@@ -150,9 +170,12 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
 
     system = system[found.row]
     counts = np.bincount(system)
+    pairing = any(derived.of_baseline for derived in roles.derived.values())
+    candidates = [run] if run is not None else counters.named("seed") + counters.named(*COUNTERS)
+    numbers = tuple(counters.codes(j)[found.row] for j in candidates if pairing)
     if (system[1:] < system[:-1]).any():
         order = np.argsort(system, kind="stable")
-        for column in found.values.T:  # one at a time, so that no second copy of them all is made
+        for column in (*found.values.T, *numbers):  # one at a time, so that no copy of all is made
             column[:] = column[order]
     return Recorded(
         names=[names[i] for i in np.flatnonzero(counts)],
@@ -160,7 +183,25 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
         rows=found.values,
         outputs=outputs or tuple(table.header[j] for j in used[: roles.m]),
         notes=tuple(dict.fromkeys(table.notes)),
+        numbers=numbers,
     )
+
+
+def _sources(outputs: Sequence[str], derived: Mapping[str, Derived]) -> tuple[str, ...]:
+    each = (derived[name].sources if name in derived else [name] for name in outputs)
+    return tuple(dict.fromkeys(source for sources in each for source in sources))
+
+
+def _entries(
+    outputs: Sequence[str], sources: Sequence[str], values: Array, derived: Mapping[str, Derived]
+) -> tuple[Array, Array]:
+    """Return what each row adds to each output, and which outputs pool a replication's rows."""
+    if not derived:
+        return values, np.zeros(values.shape[1], dtype=bool)
+    columns = dict(zip(sources, values.T, strict=True))
+    ways = [derived.get(name) or Derived.plain(name) for name in outputs]
+    pooled = np.array([way.kind != "value" for way in ways])
+    return np.column_stack([way.entries(columns) for way in ways]), pooled
 
 
 def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -212,7 +253,7 @@ def _systems(
     system = columns[0].codes if len(by) == 1 else groups(*(column.codes for column in columns))
     labels = ([column.text(row) for column in columns] for row in firsts(system).tolist())
     names = [
-        label[0] if len(keys) == 1 else ", ".join(map("{}={}".format, keys, label))
+        label[0] if len(keys) == 1 else Design(dict(zip(keys, label, strict=True)))
         for label in labels
     ]
     spellings: dict[str, str] = {}

@@ -54,8 +54,13 @@ class Replications:
         return Replications(self.row[index], part, self.values[index])
 
 
-def replications(counters: Counters, rows: Array, values: Array, shaping: Shaping) -> Replications:
-    """Turn some rows of a table, with their outputs' values, into replications."""
+def replications(
+    counters: Counters, rows: Array, values: Array, shaping: Shaping, pooled: Array
+) -> Replications:
+    """Turn some rows of a table, with their outputs' values, into replications.
+
+    The ``pooled`` outputs are summed over a replication's rows, whatever becomes of the others.
+    """
     as_rows = shaping.per_run == "rows"
     if not (shaping.per_run or shaping.batches or counters.columns):
         counters.refuse_steps(rows)
@@ -63,13 +68,19 @@ def replications(counters: Counters, rows: Array, values: Array, shaping: Shapin
         return Replications(rows, None, values)
     runs = None if as_rows else counters.runs()
     run = groups((counters.system if runs is None else runs)[rows])
+    gathers = pooled.any() and runs is not None and count(run) < len(rows)
+    if gathers and not (shaping.per_run or shaping.batches):
+        # An output that is not pooled may be the run's own, and repeated on each of its rows.
+        if (values != values[firsts(run)[run]])[:, ~pooled].any():
+            counters.refuse(counters.columns[0], rows, run)
+        return _reduced(counters, rows, values, run, shaping, pooled)
     if shaping.batches or (shaping.per_run and not as_rows):
         if runs is None and not shaping.batches:
             raise DataError(
                 f"{counters.table.source}: per_run= needs the column that numbers the "
                 "replications. Name it with run= (--run). For one long run, use batches=20."
             )
-        return _reduced(counters, rows, values, run, shaping)
+        return _reduced(counters, rows, values, run, shaping, pooled)
     if shaping.warmup:
         kept = _after_warmup(counters, rows, groups(counters.system[rows]), shaping.warmup)
         rows, values, run = rows[kept], values[kept], groups(run[kept])
@@ -163,7 +174,7 @@ def _after_warmup(counters: Counters, rows: Array, run: Array, warmup: int) -> A
 
 
 def _reduced(
-    counters: Counters, rows: Array, values: Array, run: Array, shaping: Shaping
+    counters: Counters, rows: Array, values: Array, run: Array, shaping: Shaping, pooled: Array
 ) -> Replications:
     table, how = counters.table, shaping.per_run or "mean"
     time = None if counters.step is None else steps(table, counters.step)[rows]
@@ -183,7 +194,7 @@ def _reduced(
         order = np.argsort(run, kind="stable")
     rows, values, run, part = rows[order], values[order], run[order], part[order]
     _note_pooled(counters, rows, run)
-    if clocked and counters.named("agent"):
+    if clocked and counters.named("agent") and not pooled.any():
         rows, values, run, part = _over_agents(counters, rows, values, run, part, how)
     if shaping.warmup:
         kept = _after_warmup(counters, rows, run, shaping.warmup)
@@ -193,17 +204,18 @@ def _reduced(
         rows, values, part = rows[kept], values[kept], part[kept] * shaping.batches + batch
         run = groups(run[kept], batch)
     else:
+        done = [f"Took the {how} of"] * (not pooled.all()) + ["Pooled"] * bool(pooled.any())
         table.notes.append(
-            f"Took the {how} of each replication's rows: {len(rows):,} rows are {count(run):,} "
-            "replications."
+            f"{' and '.join(done).capitalize()} each replication's rows: {len(rows):,} rows are "
+            f"{count(run):,} replications."
         )
     starts, sizes = firsts(run), np.bincount(run)
-    if how == "last":
-        return Replications(rows[starts], part[starts], values[starts + sizes - 1])
-    reduced = _REDUCERS[how].reduceat(values, starts)
-    return Replications(
-        rows[starts], part[starts], reduced / sizes[:, None] if how == "mean" else reduced
+    reduced = (
+        values[starts + sizes - 1] if how == "last" else _REDUCERS[how].reduceat(values, starts)
     )
+    reduced = reduced / sizes[:, None] if how == "mean" else reduced
+    reduced[:, pooled] = np.add.reduceat(values[:, pooled], starts)
+    return Replications(rows[starts], part[starts], reduced)
 
 
 def _appended(counters: Counters, rows: Array, run: Array, time: Array, order: Array) -> Array:

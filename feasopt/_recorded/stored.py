@@ -11,7 +11,8 @@ import numpy as np
 from feasopt._recorded.reading import Recorded
 from feasopt._regions.region import Region, display_names
 from feasopt._running.store import Store
-from feasopt._simulation.outputs import BadOutput, Selector
+from feasopt._simulation.outputs import BadOutput
+from feasopt._simulation.selector import Selector
 from feasopt_solvers.errors import DataError
 
 
@@ -51,5 +52,10 @@ def read_store(path: Path, region: Region, report: Sequence[str]) -> Recorded:
     ]
     outputs = display_names(selector.names, region.dim)
     return Recorded(
-        list(counts), np.array([*counts.values()]), np.array(rows), outputs, tuple(notes)
+        list(counts),
+        np.array([*counts.values()]),
+        np.array(rows),
+        outputs,
+        tuple(notes),
+        common=store.common,
     )

@@ -75,7 +75,8 @@ class Block(ABC):
         return -np.inf
 
 
-def _widen(array: Array, columns: Array, dim: int) -> Array:
+def embed(array: Array, columns: Array, dim: int) -> Array:
+    """Return an array whose last axis is put in those columns of a longer one."""
     wide = np.zeros((*array.shape[:-1], dim))
     wide[..., columns] = array
     return wide
@@ -103,7 +104,7 @@ class Rows(Block):
         return replace(self, b=self.b + by)
 
     def embedded(self, columns: Array, dim: int) -> Self:
-        return replace(self, A=_widen(self.A, columns, dim))
+        return replace(self, A=embed(self.A, columns, dim))
 
     @property
     def hint(self) -> Array:
@@ -209,9 +210,7 @@ class NormBound(Quadric):
         return replace(self, radius=self.radius + float(by[0]))
 
     def embedded(self, columns: Array, dim: int) -> Self:
-        return replace(
-            self, origin=_widen(self.origin, columns, dim), F=_widen(self.F, columns, dim)
-        )
+        return replace(self, origin=embed(self.origin, columns, dim), F=embed(self.F, columns, dim))
 
     def in_program(self, frame: Frame, level: tuple[float, float] | None) -> Cone:
         if level is None:
@@ -262,8 +261,8 @@ class QuadraticBound(Quadric):
         return replace(self, p=self.p + float(by[0]))
 
     def embedded(self, columns: Array, dim: int) -> Self:
-        origin, F, q, Q = (_widen(a, columns, dim) for a in (self.origin, self.F, self.q, self.Q))
-        return replace(self, origin=origin, F=F, q=q, Q=_widen(Q.T, columns, dim))
+        origin, F, q, Q = (embed(a, columns, dim) for a in (self.origin, self.F, self.q, self.Q))
+        return replace(self, origin=origin, F=F, q=q, Q=embed(Q.T, columns, dim))
 
     @property
     def hint(self) -> Array:

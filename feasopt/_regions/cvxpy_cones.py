@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._regions import checks
 from feasopt._regions.lift import Lift, Shape
+from feasopt_solvers.conic import factor
 from feasopt_solvers.errors import RegionError
 
 
 def lift_of(x: Any, constraints: Sequence[Any]) -> Lift:
-    """Return the set of x, a plain variable, for which the other variables can meet the constraints."""
+    """Return the set of x, a plain variable, for which the others can meet the constraints."""
     import cvxpy as cp
 
     problem = cp.Problem(cp.Minimize(cp.sum(x)), list(constraints))
@@ -35,6 +37,29 @@ def lift_of(x: Any, constraints: Sequence[Any]) -> Lift:
     shape = Shape(len(zeros), len(linear), tuple(map(int, dims.soc)), tuple(conics))
     is_output, columns = data["c"] != 0, table[:, :-1]
     return Lift.of(shape, columns[:, is_output], columns[:, ~is_output], table[:, -1])
+
+
+def quadratic(Q: np.ndarray, q: np.ndarray, constant: float, z: Any) -> Any:
+    """Write ``zᵀQ z + q·z + constant`` so that CVXPY sees its curvature; None if it has none."""
+    import cvxpy as cp
+
+    if not Q.any():
+        return q @ z + constant
+    for sign in (sign for sign in (1, -1) if checks.is_semidefinite(sign * Q)):
+        root = factor(sign * Q)
+        return sign * cp.sum_squares(root[root.any(axis=1)] @ z) + q @ z + constant
+    return None
+
+
+def root_of_quadratic(Q: np.ndarray, q: np.ndarray, constant: float, z: Any) -> Any:
+    """Write the square root of that as a norm; None unless it is a sum of squares."""
+    import cvxpy as cp
+
+    whole = np.block([[Q, q[:, None] / 2], [q / 2, constant]])
+    if not (Q.any() and checks.is_semidefinite(whole)):
+        return None
+    root = factor(whole)[factor(whole).any(axis=1)]
+    return cp.norm(root[:, :-1] @ z + root[:, -1])
 
 
 def _whole_matrix(triangle: np.ndarray, order: int) -> np.ndarray:

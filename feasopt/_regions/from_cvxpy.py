@@ -79,7 +79,7 @@ def from_cvxpy(x: Any, constraints: Sequence[Any], *, names: Sequence[str] | Non
         blocks: list[Block] = []
         for constraint in stated:
             g = _substitute(_as_upper_bound(constraint), swaps)
-            blocks += _blocks(g, own, f"{constraint!s:.80}", names)
+            blocks += blocks_of(g, own, f"{constraint!s:.80}", names)
     return region_of(blocks, own.size, names)
 
 
@@ -151,7 +151,8 @@ def _expand(expression: Any, x: Any, at: Array) -> tuple[Array, Array]:
     return np.ravel(expression.value, order="F"), slopes.reshape(x.size, -1).T
 
 
-def _blocks(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator[Block]:
+def blocks_of(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator[Block]:
+    """Yield ``g(x) ≤ 0`` as algebra where it has that form, and then its domain's limits."""
     import cvxpy as cp
 
     zero = np.zeros(x.size)
@@ -163,7 +164,7 @@ def _blocks(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator
             yield labelled_rows(A[finite], -value[finite], names)
     elif g.size > 1:
         for i in range(g.size):
-            yield from _blocks(cp.vec(g, order="F")[i], x, f"{label} [{i}]", names)
+            yield from blocks_of(cp.vec(g, order="F")[i], x, f"{label} [{i}]", names)
     elif np.isinf(limit := _limit(g, x)):
         if limit < 0:
             raise RegionError(f"The region is empty: {label} can never hold. Mend its infinity.")
@@ -182,7 +183,7 @@ def _blocks(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterator
         yield _called(g, x, label)
         for edge in g.domain:
             if type(edge).__name__ == "Inequality" and edge.expr.is_affine() and edge.variables():
-                yield from _blocks(edge.expr, x, label, names)
+                yield from blocks_of(edge.expr, x, label, names)
 
 
 def _limit(g: Any, x: Any) -> float:
@@ -194,7 +195,7 @@ def _limit(g: Any, x: Any) -> float:
 
 
 def _pieces(g: Any, x: Any, label: str) -> Pieces | None:
-    """Return a piecewise linear g as its pieces, which are the facets of the set above its graph."""
+    """Return a piecewise linear g as its pieces: the facets of the set above its graph."""
     import cvxpy as cp
 
     above = cp.Variable(x.size + 1)

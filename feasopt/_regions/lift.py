@@ -93,7 +93,7 @@ class Lift:
 
     @cached_property
     def used(self) -> Array:
-        return self.X.any(axis=0)
+        return np.asarray(self.X.any(axis=0))
 
     @cached_property
     def lengths(self) -> Array:
@@ -133,7 +133,7 @@ class Lift:
         )
 
     def in_program(self, frame: Frame, level: tuple[float, float] | None) -> Extension:
-        """Write ``g ≤ offset + unit·s`` over (u, s), with y in units that make u's effect near one."""
+        """Write ``g ≤ offset + unit·s`` over (u, s), in units that make u's effect near one."""
         offset, unit = level or (0.0, 0.0)
         F = np.column_stack([self.X @ frame.matrix[0], unit * self.h])
         f = self.X @ (frame.center[0] - self.anchor) + (1 + offset) * self.h
@@ -143,7 +143,7 @@ class Lift:
         return Extension(self.shape, F / size, self.Y, f / size)
 
     def reach(self, center: Array, step: Array, level: float) -> float:
-        """Return the greatest t at which ``center + t·step`` has g ≤ level, from a centre that has."""
+        """Return the greatest t at which ``center + t·step`` still has g ≤ level."""
         cones, G, pull = self._gauge_program
         if not (size := np.abs(column := pull @ step).max()):
             return np.inf

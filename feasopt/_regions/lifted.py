@@ -50,12 +50,12 @@ class Facets(Pieces):
 
         At a sharp corner that would reach farther than they do, so rows are added that cut it off.
         """
-        block: Block = self
+        block: Rows = self
         one_way = ((self.A >= 0).all(axis=0) | (self.A <= 0).all(axis=0)).all()
         if not one_way and (rows := facets(self.lift.loosened(epsilon))) is not None:
             limits = 1 + rows @ self.lift.anchor - np.abs(rows) @ epsilon
             block = Pieces(self.labels[:1] * len(rows), rows, limits)
-        return block, block, np.abs(self.A if block is self else rows) @ epsilon
+        return block, block, np.abs(block.A) @ epsilon
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,47 +1,47 @@
-"""Read linear and convex quadratic requirements from text, without evaluating it."""
+"""From requirements in text to a region, and to the outputs that they derive."""
 
 from __future__ import annotations
 
-import math
-import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise, product
-from typing import NoReturn
+from functools import partial
+from typing import Any, NoReturn
 
 import numpy as np
 
-from feasopt._regions import checks
 from feasopt._regions.constraints import Block
-from feasopt._regions.curved import quadratic_block
-from feasopt._regions.region import Region, output_names, region_of
+from feasopt._regions.derived import Derived, Form, Quantity, Ratio
+from feasopt._regions.functions import function_blocks
+from feasopt._regions.polynomials import coefficients, polynomial_block
+from feasopt._regions.region import Region, body_of, output_names, region_of
+from feasopt._regions.syntax import CALL, Call, Parser, Polynomial, add
 from feasopt_solvers.errors import RegionError, unknown
+from feasopt_solvers.printing import format_sum
 
-MAX_LENGTH = 100_000
-MAX_NESTING = 100
-_MAX_PRODUCTS = 1_000_000
-
-# Each term's sorted names, to its coefficient. Fractions keep (x - 1e9)^2 exact.
-_Polynomial = dict[tuple[str, ...], Fraction]
-_TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:\d[\d_]{0,60}\.?\d{0,60}|\.\d{1,60})(?:[eE][-+]?\d{1,3})?(?![\d.]))
-    |(?P<name>[^\W\d²][^\W²]*(?:\[\d+\])*)|`(?P<quoted>[^`]+)`
-    |(?P<symbol><=|>=|==|!=|\*\*|[-+*/^()<>=≤≥%²]))""",
-    re.VERBOSE,
-)
-_SEVERAL = "give several requirements as a list, or repeat --require"
-_RELATIONS = {"<=": 1, "<": 1, "≤": 1, ">=": -1, ">": -1, "≥": -1}
+RegionLike = Region | str | Sequence[str]
+# A constraint's blocks can be written only once all the outputs are known.
+_Writer = Callable[[Sequence[str]], Iterable[Block]]
+_POOLED = ("P", "mean")
 
 
 def parse_region(
     requirements: str | Sequence[str], *, names: Sequence[str] | None = None
 ) -> Region:
-    """Make a region from linear and convex quadratic inequalities in text.
+    """Make a region from inequalities in text, which is read and never run.
 
-    Use ``+ - * / ^ **``, brackets, ``5%`` and chains such as ``0 <= x <= 1``. A name that is
-    not an identifier goes in backticks. ``<`` is read as ``<=``. Each constraint's g is its
-    smaller side minus its larger. Outputs are ordered as they first appear, or by ``names``.
+    A name stands for that output's mean. Use ``+ - * / ^``, brackets, ``5%``, chains such as
+    ``0 <= x <= 1``, and ``abs``, ``max``, ``min``, ``sqrt``, ``norm``, ``exp`` and ``log`` where
+    the result is convex. A name that is not an identifier goes in backticks. ``<`` is read as
+    ``<=``. Each constraint's g is its smaller side minus its larger. Outputs are ordered as they
+    first appear, or by ``names``. There are also these forms, whose tolerances are in their own
+    units:
+
+    - ``P(wait > 10) <= 5%``: the share of replications, or for an array, of all entries.
+    - ``mean(waits) <= 3``: the mean of all entries of an array, whose length may vary.
+    - ``quantile(waits, 95%) <= 10``: the same as ``P(waits > 10) <= 5%``.
+    - ``lost / arrivals <= 1%``: a ratio of means, for a positive denominator.
+    - ``wait <= 1.05 * baseline(wait)``: against the system that ``baseline=`` names.
 
     Examples
     --------
@@ -50,201 +50,183 @@ def parse_region(
     ('wait (min)', 'loss')
     >>> region.contains([5.5, 0.04])
     True
+    >>> parse_region("quantile(waits, 95%) <= 10").names
+    ('count(waits > 10)', 'len(waits)')
     """
     texts = [requirements] if isinstance(requirements, str) else requirements
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise RegionError('Give requirements as text, such as ["wait <= 6", "cost <= 120"].')
-    parsers = [_Parser(text) for text in texts]
-    found = [constraint for parser in parsers for constraint in parser.constraints()]
-    seen = list(dict.fromkeys(name for parser in parsers for name in parser.names))
-    outputs = output_names(names) or tuple(seen)
-    for name in seen:
-        if name not in outputs:
-            raise RegionError(unknown("output", name, outputs))
-    if found:
+    meaning, writers, seen = _Meaning(), list[_Writer](), dict[str, None]()
+    for parser in map(Parser, texts):
+        constraints = parser.constraints()
+        meaning.calls |= parser.calls
+        meaning.outputs |= {} if parser.calls else dict.fromkeys(parser.names)
+        writers += [meaning.constraint(label, g) for label, g in constraints]
+        seen |= dict.fromkeys(parser.names)
+    sources = output_names(names) or tuple(seen)
+    for name in (name for name in seen if name not in sources):
+        raise RegionError(unknown("output", name, sources))
+    own = [name for name in sources if name in meaning.outputs or name not in seen]
+    outputs = (*own, *(name for name in meaning.outputs if name in meaning.derived))
+    if writers:
         output_names(outputs, len(outputs))
-    return region_of([_block(*constraint, outputs) for constraint in found], len(outputs), outputs)
+    region = region_of([b for write in writers for b in write(outputs)], len(outputs), outputs)
+    if meaning.derived:
+        region._derived, region._sources = meaning.derived, sources
+    return region
 
 
-def _block(label: str, g: _Polynomial, names: Sequence[str]) -> Block:
-    place = {name: j for j, name in enumerate(names)}
-    Q, q, p = _coefficients(label, g, place)
-    used = Q.any(axis=0)
-    if not used.any():
-        return quadratic_block(label, Q, q, p)
-    # Re-centre in exact arithmetic, so that a small ball far from zero loses no digits.
-    origin, (scale, unit) = np.zeros(len(q)), checks.correlation(Q[np.ix_(used, used)])
-    if scale.all() and np.linalg.eigvalsh(unit)[0] > 1e-6:
-        origin[used] = np.linalg.solve(unit, -q[used] / scale) / scale
-    if np.abs(origin) @ np.abs(q) < 1e4 * abs(p - origin @ q / 2):
-        return quadratic_block(label, Q, q, p)
-    moved: _Polynomial = defaultdict(Fraction)
-    for term, weight in g.items():
-        parts = [{(name,): Fraction(1), (): Fraction(origin[place[name]])} for name in term]
-        for picks in product(*(part.items() for part in parts)):
-            key = tuple(name for pick, _ in picks for name in pick)
-            moved[key] += weight * math.prod(factor for _, factor in picks)
-    return quadratic_block(label, *_coefficients(label, moved, place), origin)
+def as_region(region: Any) -> Region:
+    """Return a user's region, which may be requirements in text."""
+    texts = isinstance(region, list | tuple) and all(isinstance(text, str) for text in region)
+    region = parse_region(region) if isinstance(region, str) or texts else region
+    body_of(region)
+    return region
 
 
-def _coefficients(
-    label: str, g: _Polynomial, place: dict[str, int]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    if any(abs(weight) > 1e300 for weight in g.values()):
-        raise RegionError(f"A number in {label!r:.100} is too large. Rescale the output.")
-    Q, q = np.zeros((len(place), len(place))), np.zeros(len(place))
-    for term, weight in g.items():
-        if len(term) == 2:
-            Q[place[term[0]], place[term[1]]] += float(weight)
-            Q[place[term[1]], place[term[0]]] += float(weight)
-        elif term:
-            q[place[term[0]]] = float(weight)
-    return Q, q, float(-g.get((), 0))
+class _Meaning:
+    """Gives each statistical form its derived outputs, and each constraint its kind of block."""
 
+    def __init__(self) -> None:
+        self.calls: dict[str, Call] = {}
+        self.derived: dict[str, Derived] = {}
+        self.outputs: dict[str, None] = {}
 
-class _Parser:
-    """Recursive descent over one requirement."""
-
-    def __init__(self, text: str) -> None:
-        if len(text) > MAX_LENGTH:
-            raise RegionError(
-                f"A requirement of {len(text):,} characters is too long: the limit is "
-                f"{MAX_LENGTH:,}. Use Polyhedron or Quadratic."
+    def constraint(self, label: str, g: Polynomial) -> _Writer:
+        self.label, terms = label, [term for term, weight in g.items() if term and weight]
+        alone = self.calls.get(terms[0][0]) if len(terms) == len(terms[0]) == 1 else None
+        if alone is not None and alone.function in (*_POOLED, "quantile", "/"):
+            weight = g[terms[0]]
+            return self._limit_on(
+                alone, 1.0 if weight > 0 else -1.0, -g.get((), Fraction(0)) / weight
             )
-        self.text, self.names = text.strip().replace("−", "-"), list[str]()
-        self.start = self.end = self.depth = self.products = 0
-        self.kind = self.token = ""
-        self._advance()
+        g = self._in_outputs(g)
+        if not (used := list(dict.fromkeys(self._outputs_in(g)))):
+            self._refuse("it limits no output")
+        if any(name in self.calls for term in g for name in term):
+            return partial(function_blocks, label, g, self.calls, used)
+        return lambda outputs: [polynomial_block(label, g, outputs)]
 
-    def constraints(self) -> list[tuple[str, _Polynomial]]:
-        sides, spans, relations = [], [], []
-        while True:
-            start = self.start
-            sides.append(self._sum())
-            spans.append(self.text[start : self.start].strip())
-            if self._at("=") and self.text[self.end : self.end + 1] in ("<", ">"):
-                self._fail("write <= or >=, with the = last")
-            if self._at("=", "==", "!="):
-                self._fail("an equality leaves no interior. Allow a range, as in 1 <= x <= 2")
-            if not self._at(*_RELATIONS):
-                break
-            relations.append(self._advance())
-        if self.token == "and":
-            self._fail(_SEVERAL)
-        if self.kind != "end":
-            self._fail("an operator is missing. Write 2*x, and put a name with spaces in backticks")
-        if not relations:
-            self._fail("it needs <= or >=, as in wait <= 6")
-        found = []
-        for relation, (a, b), (left, right) in zip(
-            relations, pairwise(sides), pairwise(spans), strict=True
-        ):
-            sign = _RELATIONS[relation]
-            g = _add(_add({}, a, sign), b, -sign)
-            if not any(term and weight for term, weight in g.items()):
-                self._fail("it limits no output")
-            found.append((f"{left} {relation} {right}", g))
+    def _limit_on(self, call: Call, sign: float, limit: Fraction) -> _Writer:
+        """Write a ratio against a number. The pooled forms are ratios too."""
+        label, written = self.label, call.text
+        if call.function == "quantile":
+            call, sign, limit = self._as_probability(call, sign, limit)
+        if call.function == "P" and not 0 <= limit <= 1:
+            self._refuse("a probability lies between 0 and 1. Write 5% or 0.05")
+        parts = (
+            self._pooled(call) if call.function in _POOLED else map(self._linear, call.arguments)
+        )
+        above, below = parts
+
+        def write(outputs: Sequence[str]) -> list[Block]:
+            place = {name: j for j, name in enumerate(outputs)}
+            rows = (coefficients(label, part, place) for part in (above, below))
+            quantity = Quantity(call.text, *(np.append(q, -p) for _, q, p in rows))
+            return [Ratio.of(label, quantity, sign, float(limit), written)]
+
+        return write
+
+    def _as_probability(
+        self, call: Call, sign: float, limit: Fraction
+    ) -> tuple[Call, float, Fraction]:
+        """The q quantile is at most c if P(x > c) ≤ 1 - q, and at least c if P(x < c) ≤ q."""
+        entry, level = call.arguments
+        if any(level) or not 0 < level[()] < 1:
+            self._refuse("a quantile's level lies between 0 and 1, as in quantile(waits, 95%)")
+        relation, share = (">", 1 - level[()]) if sign > 0 else ("<", level[()])
+        gap = add(dict(entry), {(): limit}, -1)
+        text = f"P({_shown(self._form(gap, relation))})"
+        return Call("P", (gap,), text, (relation,)), 1.0, share
+
+    def _pooled(self, call: Call) -> tuple[Polynomial, Polynomial]:
+        total = Derived("sum", self._forms(call))
+        counted = (
+            f"{'count' if total.is_an_event else 'sum'}({' and '.join(map(_shown, total.forms))})"
+        )
+        size = Derived("size", (Form(tuple((name, 1.0) for name in total.sources)),))
+        return self._output(counted, total), self._output(f"len({', '.join(total.sources)})", size)
+
+    def _in_outputs(self, polynomial: Polynomial, of_baseline: bool = False) -> Polynomial:
+        """Put derived outputs in place of the statistical forms, here and within functions."""
+        found: Polynomial = {}
+        for term, weight in polynomial.items():
+            factors = [self._factor(name, of_baseline) for name in term] or [{(): Fraction(1)}]
+            if len(factors) == 2:
+                first, second = (factor.items() for factor in factors)
+                factors = [{}]
+                for (s, v), (t, w) in ((a, b) for a in first for b in second):
+                    add(factors[0], {tuple(sorted(s + t)): v * w}, 1)
+            add(found, {key: weight * value for key, value in factors[0].items()}, 1)
+        if any(len(term) > 2 for term in found):
+            self._refuse("only linear and quadratic terms can be read")
         return found
 
-    def _advance(self) -> str:
-        passed, match = self.token, _TOKEN.match(self.text, self.end)
-        self.start = self.end
-        if match:
-            self.kind = str(match.lastgroup)
-            self.token, self.end = match[self.kind], match.end()
-        elif self.end == len(self.text):
-            self.kind, self.token = "end", ""
-        elif re.match(r"\s*[,;&]+\s*[^\d\s]", self.text[self.end :]):
-            self._fail(_SEVERAL)
-        else:
-            self._fail(
-                f"{self.text[self.end :].strip()[:12]!r} is not understood. Write numbers as "
-                "1200.5, and put an unusual name in backticks"
+    def _factor(self, name: str, of_baseline: bool) -> Polynomial:
+        call = self.calls.get(name)
+        if call is None or call.function in _POOLED:
+            if call is None and not of_baseline:
+                self.outputs[name] = None
+                return {(name,): Fraction(1)}
+            derived = Derived.plain(name) if call is None else Derived("value", self._forms(call))
+            text = name if call is None else call.text
+            shown = f"baseline({text})" if of_baseline else text
+            return self._output(shown, replace(derived, of_baseline=of_baseline))
+        if call.function == "baseline":
+            return self._in_outputs(call.arguments[0], of_baseline=True)
+        if call.function == "quantile":
+            self._refuse("a quantile can be compared only with a number, as in p95(waits) <= 10")
+        if call.function == "/":
+            self._refuse(
+                "a ratio can be compared only with a number, as in lost / arrivals <= 1%. With "
+                "other "
+                "terms it is not convex: limit each ratio by itself, or have the simulator return "
+                "the ratio, whose mean is then used"
             )
-        return passed
+        key = f"{name}{CALL}{of_baseline}"
+        arguments = tuple(self._in_outputs(argument, of_baseline) for argument in call.arguments)
+        self.calls[key] = replace(call, arguments=arguments)
+        return {(key,): Fraction(1)}
 
-    def _at(self, *symbols: str) -> bool:
-        return self.kind == "symbol" and self.token in symbols
+    def _outputs_in(self, polynomial: Polynomial) -> Iterator[str]:
+        for name in (name for term, weight in polynomial.items() if weight for name in term):
+            if name in self.calls:
+                yield from (
+                    n for inner in self.calls[name].arguments for n in self._outputs_in(inner)
+                )
+            else:
+                yield name
 
-    def _fail(self, why: str) -> NoReturn:
-        raise RegionError(f"Cannot read {self.text!r:.200} at column {self.start + 1}: {why}.")
+    def _linear(self, polynomial: Polynomial) -> Polynomial:
+        found = self._in_outputs(polynomial)
+        if any(len(term) > 1 or (term and term[0] in self.calls) for term in found):
+            self._refuse("a ratio's two parts must be linear. Multiply it out")
+        return found
 
-    def _sum(self) -> _Polynomial:
-        total = self._product()
-        while self._at("+", "-"):
-            sign = 1 if self._advance() == "+" else -1
-            total = _add(total, self._product(), sign)
-        return total
+    def _forms(self, call: Call) -> tuple[Form, ...]:
+        relations = call.relations or (None,)
+        return tuple(self._form(*pair) for pair in zip(call.arguments, relations, strict=True))
 
-    def _product(self) -> _Polynomial:
-        total = self._power()
-        while self._at("*", "/"):
-            dividing, other = self._advance() == "/", self._power()
-            if dividing and (any(other) or not other[()]):
-                self._fail("divide only by a number other than zero. For more, use Convex")
-            total = self._times(total, {(): 1 / other[()]} if dividing else other)
-        return total
+    def _form(self, polynomial: Polynomial, relation: str | None) -> Form:
+        terms = {term: weight for term, weight in polynomial.items() if term and weight}
+        if not terms or any(len(term) > 1 or term[0] in self.calls for term in terms):
+            self._refuse(
+                "P, mean and quantile take an output or a weighted sum of outputs, as in "
+                "P(wait + service > 10). Have the simulator return anything else"
+            )
+        weights = tuple((term[0], float(weight)) for term, weight in terms.items())
+        return Form(weights, float(polynomial.get((), 0)), relation)
 
-    def _power(self) -> _Polynomial:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
-            self._fail(f"it is nested more than {MAX_NESTING} deep. Simplify it")
-        if self._at("+", "-"):
-            sign = 1 if self._advance() == "+" else -1
-            value = _add({}, self._power(), sign)
-        else:
-            value = self._atom()
-            if self._at("^", "**", "²"):
-                squared = self._advance() == "²"
-                value = self._raised(value, {(): Fraction(2)} if squared else self._power())
-        self.depth -= 1
-        return value
+    def _output(self, name: str, derived: Derived) -> Polynomial:
+        self.derived[name], self.outputs[name] = derived, None
+        return {(name,): Fraction(1)}
 
-    def _raised(self, base: _Polynomial, exponent: _Polynomial) -> _Polynomial:
-        power = exponent.get((), Fraction(0))
-        if not any(exponent) and any(base) and power in (1, 2):
-            return base if power == 1 else self._times(base, base)
-        if any(exponent) or any(base):
-            self._fail("only linear and quadratic terms can be read. For more, use Convex")
-        try:
-            return {(): Fraction(float(base[()]) ** float(power))}
-        except (ArithmeticError, TypeError):
-            self._fail("that power is not a finite real number")
-
-    def _atom(self) -> _Polynomial:
-        if self.kind == "number":
-            number = Fraction(self._advance().replace("_", ""))
-            return {(): number / 100 if self._at("%") and self._advance() else number}
-        if self.kind in ("name", "quoted"):
-            self.names.append(self._advance())
-            if self._at("("):
-                self._fail("functions cannot be read. Use Convex, or backticks if this is a name")
-            return {(self.names[-1],): Fraction(1)}
-        if not self._at("("):
-            self._fail("a number, a name or a bracket should come here")
-        self._advance()
-        inner = self._sum()
-        if not self._at(")"):
-            self._fail("a closing bracket is missing")
-        self._advance()
-        return inner
-
-    def _times(self, a: _Polynomial, b: _Polynomial) -> _Polynomial:
-        self.products += len(a) * len(b)
-        if self.products > _MAX_PRODUCTS:
-            self._fail("it multiplies out to too many terms. Use Quadratic")
-        total: _Polynomial = defaultdict(Fraction)
-        for (s, v), (t, w) in product(a.items(), b.items()):
-            weight = v * w
-            if len(s + t) > 2:
-                self._fail("only linear and quadratic terms can be read. For more, use Convex")
-            if max(weight.numerator.bit_length(), weight.denominator.bit_length()) > 8_000:
-                self._fail("its numbers are too large or too small")
-            total[tuple(sorted(s + t))] += weight
-        return total
+    def _refuse(self, why: str) -> NoReturn:
+        raise RegionError(f"Cannot use {self.label!r:.200}: {why}.")
 
 
-def _add(total: _Polynomial, other: _Polynomial, sign: int) -> _Polynomial:
-    for term, weight in other.items():
-        total[term] = total.get(term, 0) + sign * weight
-    return total
+def _shown(form: Form) -> str:
+    names, weights = zip(*form.weights, strict=True)
+    if form.relation is None:
+        return format_sum(weights, names, form.constant)
+    return f"{format_sum(weights, names)} {form.relation} {-form.constant + 0.0:.12g}"

@@ -51,7 +51,7 @@ def facets(lift: Lift) -> Array | None:
 
 
 def _extreme_rays(B: Array, preference: Array) -> Array | None:
-    """List the extreme rays of ``B z ≥ 0``: start from a simplicial cone, and add a row at a time."""
+    """List the extreme rays of ``B z ≥ 0``: start from d of the rows, and add one at a time."""
     d, lengths = B.shape[1], np.linalg.norm(B, axis=1)
     if not d:
         return np.zeros((0, 0))
@@ -93,7 +93,7 @@ def _needed(rows: Array) -> Array:
 
 
 def implied(row: Array, others: Array) -> bool:
-    """Whether ``row·u ≤ 1`` follows from the others: it mixes them, with weights that sum to ≤ 1."""
+    """Whether ``row·u ≤ 1`` follows from the others: it mixes them, by weights of sum ≤ 1."""
     if not len(others):
         return False
     length = np.linalg.norm(row)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
-from feasopt_solvers.conic import factor
+from feasopt._regions.cvxpy_cones import quadratic, root_of_quadratic
 from feasopt_solvers.errors import RegionError
 
 
@@ -45,16 +44,9 @@ class Translator:
         return found
 
     def expression(self, expression: Any) -> Any:
-        import cvxpy as cp
-
         terms = self._terms(expression)
-        Q, q = self._coefficients(terms)
-        total = q @ self.z + float(terms.constant)
-        if Q.any():
-            if not (signs := [sign for sign in (1, -1) if checks.is_semidefinite(sign * Q)]):
-                raise NotRecognised
-            root = factor(signs[0] * Q)
-            total += signs[0] * cp.sum_squares(root[root.any(axis=1)] @ self.z)
+        if (total := quadratic(*self._coefficients(terms), float(terms.constant), self.z)) is None:
+            raise NotRecognised
         return total if terms.nonlinear_expr is None else total + self._node(terms.nonlinear_expr)
 
     def _node(self, node: Any) -> Any:
@@ -91,16 +83,10 @@ class Translator:
         from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
         terms = self._terms(base)
-        Q, q = self._coefficients(terms)
-        whole = np.block([[Q, q[:, None] / 2], [q / 2, float(terms.constant)]])
-        if (
-            exponent == 0.5
-            and terms.nonlinear_expr is None
-            and Q.any()
-            and checks.is_semidefinite(whole)
-        ):
-            root = factor(whole)[factor(whole).any(axis=1)]
-            return cp.norm(root[:, :-1] @ self.z + root[:, -1])
+        if exponent == 0.5 and terms.nonlinear_expr is None:
+            norm = root_of_quadratic(*self._coefficients(terms), float(terms.constant), self.z)
+            if norm is not None:
+                return norm
         if exponent > 0 and exponent % 2 == 0:
             return cp.power(cp.abs(self.expression(base)), exponent)
         # CVXPY would add "the base is not negative", which for a whole power is a new constraint.

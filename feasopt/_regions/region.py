@@ -12,6 +12,7 @@ from feasopt._regions import checks
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.containers import familiar
+from feasopt._regions.derived import Derived, Ratio
 from feasopt._regions.interior import checked_body
 from feasopt._regions.zones import Tolerance as Tolerance
 from feasopt._regions.zones import Zones, zones
@@ -34,6 +35,10 @@ class Region:
     _names: tuple[str, ...] | None
     # What an unnamed region's outputs are called in its source, in case the systems agree.
     _aliases: tuple[str, ...] = ()
+    # The outputs that requirements derive from a replication, by name; and the simulator's own
+    # outputs that all of them need, in the order in which it may give them.
+    _derived: Mapping[str, Derived] = {}
+    _sources: tuple[str, ...] = ()
 
     def __init__(self) -> None:
         raise InputError("Region is a base class. Use Box, Ball, parse_region or another maker.")
@@ -59,6 +64,7 @@ class Region:
 
     def values(self, x: Any) -> Array:
         """Return every constraint's g at a point, or at a stack of points."""
+        x = self._completed(x)
         stack, single = checks.points("x", x, self.dim, self._names_among(checks.labels_of(x)))
         values = np.maximum.reduceat(self._body.values(stack), self._firsts, axis=1)
         return values[0] if single else values
@@ -78,14 +84,45 @@ class Region:
                 for part, own in ((self, self.names), (other, other.names))
                 for block in part._body.blocks
             ]
-            return region_of(blocks, len(names), names)
+            return self._joined(other, region_of(blocks, len(names), names))
         if self.dim != other.dim:
             raise RegionError(
                 f"Regions of {self.dim} and {other.dim} outputs cannot be matched by position. "
                 "Give both of them names=[...]."
             )
         both = self._body.blocks + other._body.blocks
-        return region_of(both, self.dim, self.names or other.names)
+        return self._joined(other, region_of(both, self.dim, self.names or other.names))
+
+    def _joined(self, other: Region, both: Region) -> Region:
+        if self._derived or other._derived:
+            sources = (part._sources or part.names or () for part in (self, other))
+            both._derived = {**self._derived, **other._derived}
+            both._sources = tuple(dict.fromkeys(name for names in sources for name in names))
+        return both
+
+    @property
+    def _ratios(self) -> list[Ratio]:
+        return [block for block in self._body.blocks if isinstance(block, Ratio)]
+
+    @property
+    def _of_baseline(self) -> list[int]:
+        """Which outputs are the baseline's."""
+        derived, names = self._derived, self.names or ()
+        return [j for j, name in enumerate(names) if name in derived and derived[name].of_baseline]
+
+    def _completed(self, x: Any) -> Any:
+        """Let a pooled quantity, given by name, stand for its count or sum over a size of one."""
+        if not (self._derived and isinstance(x, Mapping)):
+            return x
+        found = dict(x)
+        for quantity in (ratio.quantity for ratio in self._ratios if ratio.quantity.name in x):
+            top, bottom = (
+                np.array(self.names)[part[:-1] != 0]
+                for part in (quantity.numerator, quantity.denominator)
+            )
+            if len(top) == len(bottom) == 1 and top[0] in self._derived:
+                found = {top[0]: x[quantity.name], bottom[0]: 1.0} | found
+        return found
 
     def __repr__(self) -> str:
         shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
@@ -239,6 +276,8 @@ def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) ->
     if blocks and all(type(block) is Rows for block in blocks):
         region: Region = Polyhedron.__new__(Polyhedron)
         blocks = [Body(tuple(blocks), np.zeros(dim)).rows]
+    elif blocks and all(type(block) in (Rows, Ratio) for block in blocks):
+        region = Polyhedron.__new__(Polyhedron)
     elif blocks:
         region = Region.__new__(Region)
     else:
@@ -250,6 +289,7 @@ def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) ->
 def body_of(region: Any) -> Body:
     """Return a user's region as the oracles see it."""
     if not isinstance(region, Region):
-        hint = "parse_region(...)" if isinstance(region, str | list) else "Box, Ball or the like"
-        raise InputError(f"region must be a Region; got {region!r:.80}. Make one with {hint}.")
+        raise InputError(
+            f'region must be a Region such as Box, or text such as "wait <= 6"; got {region!r:.80}.'
+        )
     return region._body

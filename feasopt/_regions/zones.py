@@ -10,6 +10,8 @@ import numpy as np
 
 from feasopt._regions import checks
 from feasopt._regions.body import Body
+from feasopt._regions.constraints import Block
+from feasopt._regions.derived import Ratio
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -22,7 +24,8 @@ class Zones:
 
     Both are the region's own body, unless some tolerance is not in the units of its g. They have
     as many constraints as each other. ``of_the_body`` is as near as the body's own constraints can
-    come, and ``given`` says whether there is any tolerance at all.
+    come (for a ratio, before it is multiplied by the denominator), and ``given`` says whether there
+    is any tolerance at all.
     """
 
     wide: Body
@@ -41,11 +44,14 @@ class Zones:
 def zones(body: Body, names: Sequence[str] | None, tolerance: Tolerance) -> Zones:
     by_constraint, by_output = _read(body, names or (), tolerance)
     given = bool(by_constraint.any() or by_output.any())
-    if not (body.lifted and given):
+    if not (given and (body.lifted or any(isinstance(block, Ratio) for block in body.blocks))):
         return Zones(body, body, by_constraint, by_constraint, given)
-    parts = []
+    parts: list[tuple[Block, Block, Array, Array]] = []
     for place, block in body.placed():
         own = by_constraint[place]
+        if isinstance(block, Ratio) and own.any():
+            parts.append((block.moved(own[0]), block.moved(-own[0]), 0 * own, own))
+            continue
         if block not in body.lifted:
             parts.append((block, block, own, own))
             continue
@@ -83,16 +89,21 @@ def _by_name(body: Body, names: Sequence[str], tolerance: Any) -> tuple[Array, A
     in_a_lift = np.array([block in body.lifted for block in body.blocks for _ in block.labels])
     outputs_of = np.zeros((body.stated[-1] + 1, body.dim), dtype=bool)
     np.logical_or.at(outputs_of, body.stated, body.uses)
-    alone = (outputs_of.sum(axis=1) == 1)[body.stated] & ~in_a_lift
+    own = [not name.startswith("baseline(") for name in names] or slice(None)
+    alone = (outputs_of[:, own].sum(axis=1) == 1)[body.stated] & ~in_a_lift
     lifted = body.uses[in_a_lift].any(axis=0)
     places = {name: body.uses[:, j] & alone for j, name in enumerate(names)}
     places = {
         name: place for j, (name, place) in enumerate(places.items()) if place.any() or lifted[j]
     }
     places |= {label: np.array(body.labels) == label for label in dict.fromkeys(body.labels)}
-    for key, value in tolerance.items():
-        if key not in places:
-            raise InputError(unknown("output or constraint in tolerance", key, places))
+    for place, ratio in ((p, block) for p, block in body.placed() if isinstance(block, Ratio)):
+        for name in (ratio.quantity.name, ratio.written):
+            places.setdefault(name, np.zeros(len(found), dtype=bool))[place] = True
+    unspaced = {name.replace(" ", ""): name for name in places}
+    for given, value in tolerance.items():
+        if (key := given if given in places else unspaced.get(str(given).replace(" ", ""))) is None:
+            raise InputError(unknown("output or constraint in tolerance", given, places))
         found[places[key]] = number = checks.spread("tolerance", value, ())
         if key in names:
             by_output[list(names).index(key)] = number * lifted[list(names).index(key)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from numbers import Number
 from typing import Any
 
@@ -58,3 +58,50 @@ def listing(names: Sequence[Any], systems: Sequence[int] | np.ndarray) -> str:
     shown = ", ".join(repr(names[i]) for i in systems[:3])
     plural, more = "s" * (len(systems) > 1), ", …" * (len(systems) > 3)
     return f"{len(systems):,} system{plural} ({shown}{more})"
+
+
+class Design(str):
+    """A system's name that remembers the parameters that it was made from."""
+
+    parameters: dict[str, Any]
+
+    def __new__(cls, parameters: dict[str, Any]) -> Design:
+        text = ", ".join(f"{key}={shown_value(value)}" for key, value in parameters.items())
+        design = super().__new__(cls, text)
+        design.parameters = parameters
+        return design
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return (self.parameters,)
+
+
+def shown_value(value: Any) -> str:
+    """Write a parameter's value: a number without its rounding, and a function by its name."""
+    if isinstance(value, float):
+        return repr(float(f"{value:.12g}"))
+    return str(getattr(value, "__name__", None) or label(value))
+
+
+def parameters_of(names: Sequence[Any]) -> dict[str, list[Any]]:
+    """Return a column for each parameter of the designs among these; None for other systems."""
+    keys = {key: None for name in names if isinstance(name, Design) for key in name.parameters}
+    return {key: [getattr(name, "parameters", {}).get(key) for name in names] for key in keys}
+
+
+def parameter_columns(names: Sequence[Any], taken: Collection[str]) -> dict[str, np.ndarray]:
+    """Return those columns for a frame, under headings that are not ``taken``."""
+    return {
+        f"parameter_{key}" if key in taken else key: np.fromiter(values, object, len(values))
+        for key, values in parameters_of(names).items()
+    }
+
+
+def as_plain_data(name: Any) -> dict[str, Any]:
+    """Return a system's name, and its parameters if it has any, as JSON can hold them."""
+
+    def plain(value: Any) -> Any:
+        finite = isinstance(value, float) and np.isfinite(value)
+        return value if finite or isinstance(value, int | str | None) else shown_value(value)
+
+    given = {key: plain(value) for key, value in getattr(name, "parameters", {}).items()}
+    return {"name": label(name)} | ({"parameters": given} if given else {})

@@ -10,7 +10,7 @@ import numpy as np
 from feasopt._procedures.protocol import Method
 from feasopt._regions.region import Region
 from feasopt._results import tables
-from feasopt._results.names import label
+from feasopt._results.names import as_plain_data, label, parameter_columns
 from feasopt._results.tables import Column, Table
 from feasopt_solvers.program import Array
 
@@ -50,14 +50,15 @@ class Result:
     reused
         How many of those used, in all, came from the store.
     means, stderr
-        Sample means and their standard errors, (r, m).
+        Sample means and their standard errors, (r, m). A probability, a pooled mean or a ratio is
+        here as its two parts, and in the table and the frame as it was written.
     guarantee, notes
         What can be relied on, and anything that qualifies it in this run.
     complete
         False if the run was cut short by an error, or is still going.
     more
         From ``assess`` only: about how many further replications each system needs.
-    region, method, confidence, seed, versions, solver_stats
+    region, method, confidence, seed, baseline, common, versions, solver_stats
         What is needed to repeat the run, and the solver's name, programs and seconds.
     """
 
@@ -82,6 +83,10 @@ class Result:
     seed: int | None
     versions: dict[str, str]
     solver_stats: dict[str, Any]
+    baseline: Any = None
+    common: bool = False
+    _spent: int = 0
+    _quantities: dict[str, Estimate] = field(default_factory=dict)
     _reported: dict[str, Estimate] = field(default_factory=dict)
 
     @property
@@ -104,7 +109,7 @@ class Result:
         import pandas as pd
 
         index = pd.Index(self.names, name="system", tupleize_cols=False)
-        return pd.DataFrame(self._columns(), index=index)
+        return pd.DataFrame(self._columns(), index=index).infer_objects()
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain data that is valid JSON, as ``--json`` prints it."""
@@ -116,16 +121,26 @@ class Result:
         estimates = self._estimates()
         plain = {key: column.tolist() for key, column in self._columns(outputs=False).items()}
         systems = [
-            {"name": label(name)}
+            as_plain_data(name)
             | {key: column[i] for key, column in plain.items()}
             | {"means": by_output(i, 0), "stderr": by_output(i, 1)}
             for i, name in enumerate(self.names)
         ]
-        kept = ("guarantee", "complete", "reused", "confidence", "seed", "versions", "solver_stats")
+        kept = (
+            "guarantee",
+            "complete",
+            "reused",
+            "common",
+            "confidence",
+            "seed",
+            "versions",
+            "solver_stats",
+        )
         return {
             "systems": systems,
             "constraints": list(self.region.constraints),
             "method": repr(self.method),
+            "baseline": None if self.baseline is None else label(self.baseline),
             "notes": list(self.notes),
         } | {key: getattr(self, key) for key in kept}
 
@@ -145,15 +160,19 @@ class Result:
         return [self.names[i] for i in np.flatnonzero(self.verdicts == verdict)]
 
     def _estimates(self) -> dict[str, Any]:
-        pairs = map(Estimate, self.means.T, self.stderr.T)
-        return dict(zip(self.outputs, pairs, strict=True)) | self._reported
+        """Return the quantities as the requirements state them, and then those to report."""
+        pairs, derived = map(Estimate, self.means.T, self.stderr.T), self.region._derived
+        means = dict(zip(self.outputs, pairs, strict=True))
+        stated = {k: v for k, v in means.items() if k not in derived or derived[k].kind == "value"}
+        return self._quantities | stated | self._reported
 
     def _columns(self, outputs: bool = True) -> dict[str, Array]:
         columns = {"verdict": self.verdicts, "best_guess": self.best_guess, "n": self.n}
         columns |= {"simulated": self.simulated} if self.more is None else {"more": self.more}
         for name, (value, stderr) in self._estimates().items() if outputs else ():
             columns |= {f"mean_{name}": value, f"stderr_{name}": stderr}
-        return columns | {"reason": self.reasons, "caution": self.cautions}
+        columns |= {"reason": self.reasons, "caution": self.cautions}
+        return columns | (parameter_columns(self.names, {*columns, "name"}) if outputs else {})
 
     def _table(self) -> Table:
         def verdict(i: int) -> str:
@@ -183,7 +202,7 @@ class Result:
         seed = "" if self.seed is None else f"; seed {self.seed}"
         sentences = [
             tables.requirements(self.region.constraints),
-            f"{counts}; {self.n.sum():,} replications{seed}.",
+            f"{counts}; {max(self._spent, self.n.sum()):,} replications{seed}.",
             self.guarantee,
             *(f"Note: {note}" for note in self.notes),
         ]

@@ -68,6 +68,10 @@ def summarise(
             "build_time": solver.build_time,
             "solve_time": solver.solve_time,
         },
+        baseline=None if run.baseline is None else run.names[run.baseline],
+        common=run.common,
+        _spent=run._spent,
+        _quantities=quantities(run),
         _reported=reported,
     )
 
@@ -77,6 +81,14 @@ def means_and_errors(moments: Moments) -> tuple[Array, Array]:
     n = moments.n[:, None]
     variance = moments.variance(np.arange(len(n)))
     return np.where(n > 0, moments.mean, np.nan), np.sqrt(variance / np.maximum(n, 1))
+
+
+def quantities(run: Run) -> dict[str, Estimate]:
+    """Return each ratio that the requirements limit, such as a probability."""
+    if not (ratios := run.region._ratios):
+        return {}
+    means, cov = means_and_errors(run._moments)[0], run.cov(run.systems) / run.n[:, None, None]
+    return {r.quantity.name: Estimate(*r.quantity.estimate(means, cov)) for r in ratios}
 
 
 def estimates(names: Sequence[str], moments: Moments | None) -> dict[str, Estimate]:

@@ -10,9 +10,10 @@ import numpy as np
 
 from feasopt._procedures.protocol import Method
 from feasopt._regions import checks
-from feasopt._regions.region import Region
+from feasopt._regions.parsing import RegionLike
 from feasopt._results.names import label
 from feasopt._results.result import Result
+from feasopt._running.advice import advising
 from feasopt._running.driver import Driver
 from feasopt._running.progress import Progress
 from feasopt._running.signals import tidy_termination
@@ -30,9 +31,10 @@ class Interrupted(KeyboardInterrupt):
     result: Result
 
 
+@advising
 def classify(
     systems: Systems,
-    region: Region,
+    region: RegionLike,
     method: Method = DEFAULT,
     *,
     confidence: float = 0.95,
@@ -46,6 +48,8 @@ def classify(
     progress: bool | None = None,
     report: Sequence[str] | None = None,
     check_store: bool = True,
+    baseline: Any = None,
+    common: bool = False,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
@@ -54,6 +58,8 @@ def classify(
     systems
         A dict or a list of functions ``f(rng)`` or ``Batched`` systems, or one ``Normal``. A
         function runs one replication, and returns a number, a sequence, or outputs by name.
+    region
+        A ``Region``, or requirements in text such as ``["wait <= 5", "P(wait > 10) <= 5%"]``.
     method
         The procedure. ``result.guarantee`` says what ``confidence`` means for it.
     budget, max_per_system
@@ -74,6 +80,12 @@ def classify(
     check_store
         Whether to run one stored replication of each system again before reusing any, and to raise
         ``StoreError`` if a model has changed.
+    baseline
+        The name of the system that ``baseline(...)`` in a requirement refers to. It is run once
+        for each replication number, and that counts towards the budget.
+    common
+        Give every system the same random stream for replication j. Against a baseline, that can
+        save most of the replications.
 
     Raises
     ------
@@ -101,6 +113,8 @@ def classify(
         rng=rng,
         store=store,
         report=report,
+        baseline=baseline,
+        common=common,
     )
     return to_the_end(study, pool, Progress(progress, budget, "replications"), check_store)
 
@@ -125,7 +139,9 @@ def to_the_end(study: Driver, pool: Workers | None, bar: Progress, check_store: 
     return study.result()
 
 
-def replicate(systems: Systems, name: Any, replication: int, *, rng: int) -> Any:
+def replicate(
+    systems: Systems, name: Any, replication: int, *, rng: int, common: bool = False
+) -> Any:
     """Run one replication alone, as ``classify`` would with that seed, and return its outputs.
 
     Replications are numbered from 0. The simulator's own exceptions pass straight through.
@@ -137,11 +153,11 @@ def replicate(systems: Systems, name: Any, replication: int, *, rng: int) -> Any
     i, j = labels.index(label(name)), checks.whole("replication", replication, 0)
     seed = streams.seed_of(rng)
     if isinstance(listed, Normal):
-        return listed._draw(listed._keys(seed), *np.array([[i], [j], [1]]))[0]
+        return listed._draw(listed._keys(seed, common), *np.array([[i], [j], [1]]))[0]
     if not isinstance(listed[i], Batched):
-        return listed[i](streams.generator(seed, streams.key_of(name), j))
+        return listed[i](streams.generator(seed, streams.key_of(name, common), j))
     first, end = streams.block_around(j)
-    block = listed[i].f(streams.generator(seed, streams.key_of(name), first), end - first)
+    block = listed[i].f(streams.generator(seed, streams.key_of(name, common), first), end - first)
     try:
         return outputs.records_of(outputs.as_block(block, end - first))[j - first]
     except outputs.BadOutput:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.region import body_of
+from feasopt._regions.parsing import as_region
 from feasopt._results.names import label
 from feasopt._running import staleness
 from feasopt._running.progress import Progress
 from feasopt._running.study import Study
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.independence import Independence
+from feasopt._simulation.selector import reported_names
 from feasopt._simulation.simulator import Simulator
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
 from feasopt._simulation.tasks import Job, Outcome
@@ -33,11 +34,11 @@ class Driver(Study):
         names, listed = unpack(systems)
         self._normal = listed if isinstance(listed, Normal) else None
         self._systems = [] if isinstance(listed, Normal) else listed
+        region = as_region(region)
         if self._normal is not None:
             self._lookahead = lambda n: max(_LOOKAHEAD, int(n.min()) // 2)
-            body_of(region)
-            report = outputs.reported_names(settings.get("report"), region)
-            self._columns = self._normal._columns(region, report)
+            report = reported_names(settings.get("report"), region)
+            self._columns = None if region._derived else self._normal._columns(region, report)
         elif all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
         self._independence, self._store_notes = Independence(names), list[str]()
@@ -45,9 +46,11 @@ class Driver(Study):
 
     def drive(self, workers: Workers | None, progress: Progress, check_store: bool) -> None:
         self._progress, progress.remark = progress, self._remark
-        self._simulator = Simulator(self._names, self._systems, self._seed, workers, self._lost)
+        self._simulator = Simulator(
+            self._names, self._systems, self._seed, workers, self._lost, self._run.common
+        )
         if self._normal is not None:
-            self._keys = self._normal._keys(self._seed)
+            self._keys = self._normal._keys(self._seed, self._run.common)
         if self._store is not None and check_store:
             self._store_notes = staleness.check(
                 self._store, self._names, self._selector, self._again
@@ -73,15 +76,23 @@ class Driver(Study):
         """These are drawn faster than they could be sent to a worker, or held for later."""
         assert self._loop.part is not None
         (systems, counts), n = self._loop.part, self._run.n
-        if self._store is None:
+        if self._store is None and self._pairing is None:
             self._simulated[systems] = np.maximum(self._simulated[systems], n[systems] + counts)
             rows = normal._draw(self._keys, systems, n[systems], counts)
-            self._loop.absorb(rows[:, self._columns])
+            self._loop.absorb(self._chosen(normal, rows, int(systems[0])))
             return
         for i, end in self._wanted():
             for low, high in self._gaps(i, end):
                 self._take(self._drawn(normal, i, low, high))
         self._absorb()
+
+    def _chosen(self, normal: Normal, rows: Array, i: int) -> Array:
+        if self._columns is not None:
+            return rows[:, self._columns]
+        try:
+            return self._selector.rows(normal._labelled(rows))
+        except outputs.BadOutput as problem:
+            raise self._bad(i, int(self._run.n[i]), problem) from None
 
     def _drawn(self, normal: Normal, i: int, low: int, high: int) -> Outcome:
         rows = normal._draw(self._keys, *np.array([[i], [low], [high - low]]))
@@ -90,7 +101,7 @@ class Driver(Study):
     def _simulate(self) -> None:
         jobs: list[Job] = []
         for i, end in self._wanted():
-            if self._simulator.is_batched(i) and self._inbox.gaps(i, int(self._run.n[i]), end):
+            if self._simulator.is_batched(i) and self._inbox.gaps(i, self._used(i), end):
                 end = streams.block_around(end - 1)[1]
             jobs += self._simulator.jobs(i, self._gaps(i, end))
         try:
@@ -138,7 +149,8 @@ class Driver(Study):
 
     def _failure(self, i: int, j: int, problem: object) -> SimulationError:
         name = self._names[i] if type(self._names[i]) in (str, int) else label(self._names[i])
-        again = f"feasopt.replicate(systems, {name!r}, {j}, rng={self._seed})"
+        common = ", common=True" * self._run.common
+        again = f"feasopt.replicate(systems, {name!r}, {j}, rng={self._seed}{common})"
         return self._bad(i, j, f"{problem}. To repeat it alone, call {again}")
 
     def _lost(self, i: int, j: int) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import bisect
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,12 @@ class Loop:
         self.targets = np.zeros(len(run.n), dtype=np.int64)
         self.finished = False
         self.part: tuple[Array, Array] | None = None
-        self._steps, self._walk = iter(method.steps(run)), None
+        if not isinstance(steps := method.steps(run), Iterable):
+            raise InputError(
+                f"{type(method).__name__}.steps has no yield. It must ask for replications with "
+                "`yield systems, counts`, as in `yield run.systems, 100`, before it decides."
+            )
+        self._steps, self._walk = iter(steps), None
         self._parts: Iterator[tuple[Array, Array]] = iter(())
         self._advance()
 
@@ -67,11 +73,24 @@ class Loop:
             raise InputError("A method asked for the same system twice in one request.")
         room = run.max_per_system - run.n[systems]
         if walk is not None and self.lookahead is not None:
-            limits = (room.min(), run.remaining // len(systems) if run.budget else np.inf)
+            limits = (
+                room.min(),
+                run.remaining // (len(systems) + (run.baseline is not None))
+                if run.budget
+                else np.inf,
+            )
             counts = max(1, min(self.lookahead(run.n[systems]), _PART // run.region.dim, *limits))
         counts = np.clip(np.ceil(counts), 0, room).astype(np.int64)
-        if counts.sum() > run.remaining:
-            counts = np.diff(np.minimum(np.cumsum(counts), int(run.remaining)), prepend=0)
+        if run.budget is not None and run._cost(systems, counts) > run.remaining:
+            ends = np.cumsum(counts)
+
+            def first(total: int) -> Array:
+                return np.diff(np.minimum(ends, total), prepend=0)
+
+            totals, left = range(int(ends[-1]) + 1), run.remaining
+            counts = first(
+                bisect.bisect_right(totals, left, key=lambda t: run._cost(systems, first(t))) - 1
+            )
         self.targets[systems] = run.n[systems] + counts
         return (systems, counts) if counts.all() else (systems[counts > 0], counts[counts > 0])
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from feasopt._results.names import label, listing
 from feasopt._running.store import Store
-from feasopt._simulation.outputs import BadOutput, Record, Selector
+from feasopt._simulation.outputs import BadOutput, Record
+from feasopt._simulation.selector import Selector
 from feasopt._simulation.tasks import WATCHED
 from feasopt_solvers.errors import StoreError
 from feasopt_solvers.program import Array

@@ -19,6 +19,7 @@ APPLICATION_ID = 0x46454153  # "FEAS"
 FORMAT = 1
 # Work waits at most this long for a commit; committing each replication would cost more than it.
 _COMMIT_SECONDS = 0.08
+_STREAMS = ("independent", "common")
 _SCHEMA = (
     "CREATE TABLE settings (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "CREATE TABLE replications (system TEXT NOT NULL, replication INTEGER NOT NULL,"
@@ -40,7 +41,9 @@ _CAUSES = {
 class Store:
     """An open store. It holds the file's lock until it is closed."""
 
-    def __init__(self, path: str | os.PathLike[str], seed: int | None, insist: bool) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], seed: int | None, insist: bool, common: bool = False
+    ) -> None:
         """Open or create it. A new store takes ``seed``; an old one must have it if ``insist``.
 
         With no seed, it is opened for reading only.
@@ -56,7 +59,8 @@ class Store:
             )
             self.closed = False
             try:
-                settings = self._open(seed, insist)
+                settings = self._open(seed, insist, common)
+                self.common = settings.get("streams") == "common"
                 self.seed, self.numpy_version = int(settings["seed"]), settings.get("numpy")
                 query = "SELECT system, MAX(replication) + 1 FROM replications GROUP BY system"
                 self.ends: dict[str, int] = dict(self._db.execute(query))
@@ -69,7 +73,7 @@ class Store:
     def for_reading(cls, path: str | os.PathLike[str]) -> Store:
         return cls(path, None, insist=False)
 
-    def _open(self, seed: int | None, insist: bool) -> dict[str, str]:
+    def _open(self, seed: int | None, insist: bool, common: bool) -> dict[str, str]:
         db = self._db
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         db.execute("BEGIN" if seed is None else "BEGIN EXCLUSIVE")
@@ -85,7 +89,7 @@ class Store:
         ):
             for statement in _SCHEMA:
                 db.execute(statement)
-            new = {"seed": str(seed), "numpy": np.__version__}
+            new = {"seed": str(seed), "numpy": np.__version__, "streams": _STREAMS[bool(common)]}
             db.executemany("INSERT INTO settings VALUES (?, ?)", new.items())
         elif kind != APPLICATION_ID:
             raise self._error(_CAUSES["SQLITE_NOTADB"])
@@ -101,6 +105,14 @@ class Store:
             raise self._error(
                 f"was made with seed {settings['seed']}, not {seed}. Pass that seed or none, or "
                 "use another file"
+            )
+        if (
+            seed is not None
+            and (kept := settings.get("streams", _STREAMS[0])) != _STREAMS[bool(common)]
+        ):
+            raise self._error(
+                f"holds {kept} random streams, which must not be mixed with others. Pass "
+                f"common={not common}{' (--common)' * (not common)}, or use another file"
             )
         db.execute("COMMIT")
         return settings

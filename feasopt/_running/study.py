@@ -15,50 +15,27 @@ import numpy as np
 
 from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime import Anytime
-from feasopt._procedures.protocol import Method, Run
+from feasopt._procedures.protocol import Method, checked_method
 from feasopt._regions import checks
 from feasopt._regions.containers import familiar
-from feasopt._regions.region import Region, body_of
+from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._results.names import is_an_address, label
 from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
+from feasopt._running.advice import advising
 from feasopt._running.inbox import Inbox, consecutive
 from feasopt._running.loop import Loop
+from feasopt._running.pairing import Pairing
+from feasopt._running.settings import new_run
 from feasopt._running.store import Store
 from feasopt._simulation import outputs, streams
+from feasopt._simulation.selector import Selector, reported_names
 from feasopt._simulation.systems import checked_names
-from feasopt.oracles._solver import SolverLike, resolve
+from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptWarning, InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
 
-# The covariances of all systems are held in memory: this many numbers is 8 GB.
-MAX_COVARIANCES = 1_000_000_000
 DEFAULT = Anytime()
-
-
-def new_run(
-    names: Sequence[Any],
-    region: Region,
-    confidence: float,
-    budget: Any,
-    cap: Any,
-    solver: SolverLike,
-) -> Run:
-    """Check the settings that every way of running shares."""
-    m = body_of(region).dim
-    if len(names) * m * (m + 1) // 2 > MAX_COVARIANCES:
-        raise InputError(
-            f"{len(names):,} systems with {m} outputs would not fit in memory. "
-            "Classify them in groups, or limit fewer outputs."
-        )
-    return Run(
-        names,
-        region,
-        checks.fraction("confidence", confidence, 0.95),
-        None if budget is None else checks.whole("budget", budget, 1),
-        checks.whole("max_per_system", cap, 1),
-        resolve(solver),
-    )
 
 
 class Study:
@@ -82,10 +59,11 @@ class Study:
 
     _lookahead: Callable[[Array], int] | None = None
 
+    @advising
     def __init__(
         self,
         names: Sequence[Any],
-        region: Region,
+        region: RegionLike,
         method: Method = DEFAULT,
         *,
         confidence: float = 0.95,
@@ -95,19 +73,24 @@ class Study:
         rng: Any = None,
         store: str | os.PathLike[str] | None = None,
         report: Sequence[str] | None = None,
+        baseline: Any = None,
+        common: bool = False,
     ) -> None:
-        if isinstance(method, type) or not isinstance(method, Method):
-            raise InputError(
-                f"method must be like fo.Anytime(), with brackets; got {method!r:.80}."
-            )
-        self._names, self._method = checked_names(names), method
-        self._run = new_run(self._names, region, confidence, budget, max_per_system, solver)
-        self._selector = outputs.Selector(region, outputs.reported_names(report, region))
+        self._names, self._method, region = (
+            checked_names(names),
+            checked_method(method),
+            as_region(region),
+        )
+        caps = (budget, max_per_system)
+        self._run = new_run(self._names, region, confidence, *caps, solver, baseline, common)
+        base = self._run.baseline
+        self._pairing = None if base is None else Pairing(base, region._of_baseline)
+        self._selector = Selector(region, reported_names(report, region))
         self._loop = Loop(self._run, method, self._lookahead, len(self._selector.report))
         self._inbox = Inbox()
         self._simulated = np.zeros(len(self._names), dtype=np.int64)
         self._seed, self._from_store = streams.seed_of(rng), list[tuple[int, Array]]()
-        self._store = None if store is None else Store(store, self._seed, insist=rng is not None)
+        self._store = None if store is None else Store(store, self._seed, rng is not None, common)
         if self._store is not None:
             self._seed = self._store.seed
             _warn_of_addresses(self._names)
@@ -124,19 +107,20 @@ class Study:
 
     def ask(self) -> dict[Any, int]:
         """Return how many more replications each system needs before the method can go on."""
-        asked = () if self.done else np.flatnonzero(self._loop.targets > self._run.n).tolist()
-        counts = {i: sum(b - a for a, b in self._gaps(i, self._loop.targets[i])) for i in asked}
+        targets = self._targets()
+        asked = () if self.done else np.flatnonzero(targets > self._run.n).tolist()
+        counts = {i: sum(b - a for a, b in self._gaps(i, targets[i])) for i in asked}
         return {self._names[i]: int(count) for i, count in counts.items() if count}
 
     def pending(self, name: Any) -> list[int]:
         """Return the numbers, from 0, of the replications that are asked of one system."""
         i = self._position(name)
-        gaps = () if self.done else self._gaps(i, self._loop.targets[i])
+        gaps = () if self.done else self._gaps(i, self._targets()[i])
         return [j for gap in gaps for j in range(*gap)]
 
     def stream(self, name: Any, replication: int) -> np.random.Generator:
         """Return the generator that ``classify`` would hand a function for that replication."""
-        key = streams.key_of(self._names[self._position(name)])
+        key = streams.key_of(self._names[self._position(name)], self._run.common)
         return streams.generator(self._seed, key, checks.whole("replication", replication, 0))
 
     def tell(self, name: Any, rows: Any, replications: Sequence[int] | None = None) -> None:
@@ -151,7 +135,7 @@ class Study:
             raise InputError("This Study is closed. Make a new one on the same store.")
         free = (j for gap in self._gaps(i, 2**62) for j in range(*gap))
         try:
-            records = _told(rows, self._run.region.dim)
+            records = self._told(i, familiar(rows), replications)
         except outputs.BadOutput as problem:
             first = next(free) if replications is None else np.ravel(replications)[0]
             raise self._bad(i, first, problem) from None
@@ -166,7 +150,7 @@ class Study:
     def result(self) -> Result:
         """Return the result so far. Before the study is done, it is marked as partial."""
         run = self._run
-        if not self.done and self._inbox.systems:
+        if not self.done and self._inbox.systems and self._pairing is None:
             # Rows that wait for the rest of their round still count in the means.
             run = copy.copy(run)
             run._moments = copy.deepcopy(run._moments)
@@ -199,11 +183,43 @@ class Study:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _targets(self) -> Array:
+        """Return the count that each system must reach. The baseline must keep up with them all."""
+        if self._pairing is None:
+            return self._loop.targets
+        targets = self._loop.targets.copy()
+        targets[self._pairing.system] = targets.max()
+        return targets
+
+    def _used(self, i: int) -> int:
+        """Return how many of a system's replications have been taken, by the run or for pairing."""
+        paired = self._pairing.n if self._pairing and i == self._pairing.system else 0
+        return max(int(self._run.n[i]), paired)
+
+    def _told(self, i: int, rows: Any, numbers: Sequence[int] | None) -> list[outputs.Record]:
+        """Where outputs may be arrays, a flat one could be one replication or many."""
+        region = self._run.region
+        pooled = {s for d in region._derived.values() if d.kind != "value" for s in d.sources}
+        columns = [rows[s] for s in pooled if s in rows] if hasattr(rows, "keys") else [rows]
+        flat = bool(pooled) and all(map(outputs.is_flat, columns))
+        if flat and numbers is not None and np.size(numbers) == 1:
+            return [outputs.as_record(dict(rows) if hasattr(rows, "keys") else rows)]
+        records = outputs.one_or_many(rows, len(region._sources) or region.dim)
+        if flat and numbers is None and len(records) not in (1, len(self.pending(self._names[i]))):
+            raise outputs.BadOutput(
+                "its arrays could be one replication or many. Give a list of replications, as in "
+                "[outputs], or say which they are with replications="
+            )
+        return records
+
     def _reused(self) -> int:
-        return sum(int((numbers < self._run.n[i]).sum()) for i, numbers in self._from_store)
+        return sum(int((numbers < self._used(i)).sum()) for i, numbers in self._from_store)
 
     def _notes(self) -> list[str]:
         notes = list(self._selector.notes())
+        if self._pairing is not None and self._pairing.n:
+            base, count = self._names[self._pairing.system], self._pairing.n
+            notes.append(f"The baseline {base!r} was run {count:,} times, to pair with the others.")
         if self._store is not None and (reused := self._reused()):
             notes += [f"Reused {reused:,} replications from the store.", *self._notes_on_reuse()]
             if self._store.numpy_version not in (None, np.__version__):
@@ -230,7 +246,7 @@ class Study:
             raise InputError(f"replications must be {count} whole number(s), one for each row.")
         seen = set()
         for j in numbers.tolist():
-            if j < self._run.n[i] or j in seen or not self._inbox.gaps(i, j, j + 1):
+            if j < self._used(i) or j in seen or not self._inbox.gaps(i, j, j + 1):
                 raise InputError(
                     f"Replication {j} of {self._names[i]!r} was told twice, or is < 0."
                 )
@@ -238,7 +254,7 @@ class Study:
 
     def _gaps(self, i: int, end: int) -> list[tuple[int, int]]:
         """Return the ranges that a system lacks below ``end``, having looked in the store."""
-        gaps = self._inbox.gaps(i, int(self._run.n[i]), int(end))
+        gaps = self._inbox.gaps(i, self._used(i), int(end))
         if self._store is None or self._store.closed or not gaps:
             return gaps
         name = label(self._names[i])
@@ -249,7 +265,7 @@ class Study:
         rows = np.array([self._select(i, j, record, stored=True) for j, record in stored])
         self._receive_numbered(i, numbers, rows)
         self._from_store.append((i, numbers))
-        return self._inbox.gaps(i, int(self._run.n[i]), int(end))
+        return self._inbox.gaps(i, self._used(i), int(end))
 
     def _select(self, i: int, j: int, record: outputs.Record, stored: bool = False) -> list[float]:
         try:
@@ -274,7 +290,7 @@ class Study:
         if self._store is None:
             return
         late = self._store.closed
-        store = Store(self._store.path, self._seed, insist=True) if late else self._store
+        store = Store(self._store.path, self._seed, True, self._run.common) if late else self._store
         for run in consecutive(numbers):
             store.write(name, int(numbers[run[0]]), [records[k] for k in run])
         store.commit()
@@ -284,22 +300,33 @@ class Study:
     def _wanted(self) -> list[tuple[int, int]]:
         """Return each system of the loop's next part, with the count it must reach."""
         systems, counts = self._loop.part or (np.zeros(0, int), 0)
-        return list(zip(systems.tolist(), (self._run.n[systems] + counts).tolist(), strict=True))
+        wanted = dict(zip(systems.tolist(), (self._run.n[systems] + counts).tolist(), strict=True))
+        if self._pairing is not None and wanted:
+            wanted[self._pairing.system] = max(wanted.values())
+        return list(wanted.items())
 
     def _absorb(self) -> None:
-        wanted, n = self._wanted(), self._run.n
-        parts = [part for i, end in wanted for part in self._inbox.read(i, n[i], end)]
-        self._loop.absorb(np.concatenate(parts))
-        for i, _ in wanted:
-            self._inbox.discard(i, n[i])
+        assert self._loop.part is not None
+        (systems, counts), n, pairing = self._loop.part, self._run.n, self._pairing
+        ends = dict(zip(systems.tolist(), (n[systems] + counts).tolist(), strict=True))
+        rows = np.concatenate(
+            [p for i, end in ends.items() for p in self._inbox.read(i, int(n[i]), end)]
+        )
+        if pairing is not None:
+            if max(ends.values()) > pairing.n:
+                pairing.extend(
+                    np.concatenate(self._inbox.read(pairing.system, pairing.n, max(ends.values())))
+                )
+            rows = pairing.paired(rows, n[systems], counts)
+        self._loop.absorb(rows)
+        for i in ends:
+            self._inbox.discard(i, int(n[i]))
 
     def _resume(self) -> None:
         """Go on for as long as the replications at hand allow."""
         while self._loop.part is not None:
-            systems, counts = self._loop.part
-            ends = self._run.n[systems] + counts
             # From the last: it is the likeliest to be missing, which keeps each tell cheap.
-            if any(self._gaps(i, end) for i, end in zip(systems[::-1], ends[::-1], strict=True)):
+            if any(self._gaps(i, end) for i, end in reversed(self._wanted())):
                 return
             self._absorb()
         self.close()
@@ -315,21 +342,3 @@ def _warn_of_addresses(names: Sequence[Any]) -> None:
             FeasoptWarning,
             stacklevel=4,
         )
-
-
-def _told(rows: Any, dim: int) -> list[outputs.Record]:
-    """Tell one replication from many, and return them as records."""
-    rows = familiar(rows)
-    if hasattr(rows, "items") and not hasattr(rows, "iloc"):
-        many = all(np.ndim(value) for value in rows.values())
-        if many and len({len(value) for value in rows.values()}) > 1:
-            raise outputs.BadOutput(
-                "its outputs differ in length. Give each one entry a replication"
-            )
-    elif hasattr(rows, "iloc"):
-        many = rows.ndim == 2 or not any(isinstance(key, str) for key in rows.index)
-    elif isinstance(rows, list | tuple) and not all(map(np.isscalar, rows)):
-        return [outputs.as_record(row) for row in rows]
-    else:
-        many = np.ndim(rows) > 1 or (np.ndim(rows) == 1 and (dim == 1 or not len(rows)))
-    return outputs.records_of(outputs.as_block(rows, None)) if many else [outputs.as_record(rows)]

@@ -1,25 +1,19 @@
-"""From whatever a simulator returns to the region's outputs, as finite numbers in order."""
+"""From whatever a simulator returns to plain numbers, by name or by position."""
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from feasopt._regions.checks import unmasked
 from feasopt._regions.containers import HasUnits, familiar
-from feasopt._regions.region import Region, display_names
-from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
 # One replication as plain data: a list of numbers, or numbers, lists and text by name.
 Record = list[Any] | dict[str, Any]
 # Many at once: an (n, m) array, or arrays of n by name; None for what is no such array.
 Block = Array | dict[str, Any]
-_INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
 
 
 class BadOutput(Exception):
@@ -62,7 +56,7 @@ def as_block(value: Any, count: int | None) -> Block:
                 f"it gave {got}. Give one row of numbers for each of {count or 'the'} replications"
             )
         return rows.reshape(len(rows), 1) if rows.ndim == 1 else rows
-    columns = {str(key): _numbers(entry) for key, entry in named.items()}
+    columns = {str(key): _column(entry) for key, entry in named.items()}
     arrays = {key: a for key, a in columns.items() if isinstance(a, np.ndarray) and a.ndim}
     unusable = {key: a for key, a in columns.items() if isinstance(a, Unusable)}
     count = max(map(len, arrays.values()), default=0) if count is None else count
@@ -71,118 +65,31 @@ def as_block(value: Any, count: int | None) -> Block:
     return {key: found.get(key) for key in columns}
 
 
+def one_or_many(rows: Any, dim: int) -> list[Record]:
+    """Tell one replication from many, and return them as records."""
+    if hasattr(rows, "items") and not hasattr(rows, "iloc"):
+        many = all(np.iterable(value) and not isinstance(value, str) for value in rows.values())
+        if many and len({len(value) for value in rows.values()}) > 1:
+            raise BadOutput("its outputs differ in length. Give each one entry a replication")
+    elif hasattr(rows, "iloc"):
+        many = rows.ndim == 2 or not any(isinstance(key, str) for key in rows.index)
+    elif isinstance(rows, list | tuple) and not all(map(np.isscalar, rows)):
+        return [as_record(row) for row in rows]
+    else:
+        many = np.ndim(rows) > 1 or (np.ndim(rows) == 1 and (dim == 1 or not len(rows)))
+    return records_of(as_block(rows, None)) if many else [as_record(rows)]
+
+
+def is_flat(value: Any) -> bool:
+    """Tell whether a value is a plain sequence of numbers."""
+    return np.iterable(value) and not isinstance(value, dict) and all(map(np.isscalar, value))
+
+
 def records_of(block: Block) -> list[Record]:
     if isinstance(block, dict):
         lists = {key: column.tolist() for key, column in block.items() if np.ndim(column)}
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return block.tolist()
-
-
-def reported_names(report: Any, region: Region) -> tuple[str, ...]:
-    """Check ``report=``. An output that the region limits is averaged already."""
-    listed = [] if report is None else [report] if isinstance(report, str) else report
-    if not isinstance(listed, Iterable) or not all(isinstance(name, str) for name in listed):
-        raise InputError(f'report must name outputs, as in report=["cost"]; got {report!r:.80}.')
-    return tuple(name for name in dict.fromkeys(listed) if name not in (region.names or ()))
-
-
-class Selector:
-    """Picks the region's outputs, and then those to ``report``, which need not be finite.
-
-    If the region names none, the first named replication does.
-    """
-
-    def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
-        self.region, self.report = region, report
-        self.names, self.dim = region.names, region.dim
-
-    def notes(self) -> Iterator[str]:
-        if self.dim > 1 and self.names not in (self.region.names, self.region._aliases):
-            yield (
-                "The region does not name its outputs, so they were taken in the order that the "
-                f"systems give them: {', '.join(self.names or ())}. Pass names=[...] to be sure."
-            )
-
-    def row(self, record: Record) -> list[float]:
-        if isinstance(record, dict):
-            values = [self._find(record, name, 0) for name in self._wanted(record, 0)]
-        else:
-            values = self._by_position(record, len(record))
-        for j, value in enumerate(values):
-            if not isinstance(value, float) or (j < self.dim and not math.isfinite(value)):
-                raise self._not_finite(j, value, 0)
-        return values
-
-    def rows(self, block: Block) -> Array:
-        if isinstance(block, dict):
-            rows = np.column_stack([self._find(block, name, 1) for name in self._wanted(block, 1)])
-        else:
-            rows = self._by_position(block, block.shape[1])
-        for i, j in np.argwhere(~np.isfinite(rows[:, : self.dim]))[:1]:
-            raise self._not_finite(j, float(rows[i, j]), int(i))
-        return rows
-
-    def _by_position(self, values: Any, count: int) -> Any:
-        if self.report:
-            raise BadOutput("report= needs outputs by name. Return a dict of them")
-        return self._counted(values, count)
-
-    def _counted(self, values: Any, count: int) -> Any:
-        if count != self.dim:
-            named = f" {tuple(self.names)}" if self.names else ""
-            raise BadOutput(
-                f"it has {count} output(s), but the region has {self.dim}{named}. Give one number "
-                "for each, or name the outputs in both"
-            )
-        return values
-
-    def _wanted(self, named: dict[str, Any], lead: int) -> Sequence[str]:
-        if self.names is None:
-            found = list(_flat_names(named, lead))
-            for key, value in named.items():
-                if isinstance(value, Unusable) and len(found) < self.dim:
-                    raise BadOutput(f"output {key!r} {value}")
-            if len(found) > self.dim:
-                found = [name for name in found if name not in self.report]
-            self.names = self.region._names_among(found) or tuple(self._counted(found, len(found)))
-        return (*self.names, *self.report)
-
-    def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
-        value = named.get(name, self)
-        if value is self and (match := _INDEXED.fullmatch(name)) and match[1] in named:
-            index: Any = tuple(map(int, re.findall(r"\d+", match[2])))
-            array = np.asarray(named[match[1]])
-            shape = array.shape[lead:]
-            if len(shape) == len(index) and all(np.less(index, shape)):
-                return array[(..., *index)] if lead else float(array[index])
-        if value is self:
-            raise BadOutput(
-                unknown("output", name, [*_flat_names(named, lead)] or named).rstrip(".")
-            )
-        if isinstance(value, Unusable):
-            raise BadOutput(f"output {name!r} {value}")
-        if value is None:
-            kind = "an array with a number for each replication" if lead else "a plain number"
-            raise BadOutput(f"output {name!r} is not {kind}. Return it as one")
-        if not isinstance(value, float) and np.ndim(value) > lead:
-            if math.prod(np.shape(value)[lead:]) != 1:
-                raise BadOutput(f"output {name!r} is an array. Name an entry, such as '{name}[0]'")
-            return np.ravel(value) if lead else float(np.ravel(value)[0])
-        return value
-
-    def _not_finite(self, j: int, value: Any, row: int) -> BadOutput:
-        name = (*display_names(self.names, self.dim), *self.report)[j]
-        shown = "NaN" if value != value else repr(value)
-        return BadOutput(
-            f"output {name!r} is {shown}. Every output used must be a finite number", row
-        )
-
-
-def _flat_names(named: dict[str, Any], lead: int) -> Iterator[str]:
-    for key, value in named.items():
-        if value is not None and not isinstance(value, str):
-            for index in np.ndindex(np.shape(value)[lead:]):
-                yield key + "".join(f"[{i}]" for i in index)
 
 
 def _named(value: Any) -> Any:
@@ -210,6 +117,16 @@ def _numbers(value: Any) -> Array | Unusable | None:
         return Unusable(error)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def _column(value: Any) -> Array | Unusable | None:
+    """Return a block's column. It may hold an array of its own length for each replication."""
+    if (numbers := _numbers(value)) is not None or not isinstance(value, list | tuple | np.ndarray):
+        return numbers
+    entries = [_plain(entry) for entry in value] if np.iterable(value) else []
+    if not entries or not all(isinstance(entry, list) for entry in entries):
+        return None
+    return np.fromiter(entries, dtype=object, count=len(entries))
 
 
 def _plain(value: Any) -> Any:

@@ -26,7 +26,9 @@ class Simulator:
         seed: int,
         workers: Workers | None,
         describe: Callable[[int, int], str],
+        common: bool,
     ) -> None:
+        self._common = common
         self.names, self.systems, self.seed = names, systems, seed
         self._workers, self._describe, self._run = workers, describe, uuid.uuid4().hex
         self._keys: dict[int, int] = {}
@@ -38,7 +40,7 @@ class Simulator:
     def jobs(self, i: int, ranges: Sequence[tuple[int, int]]) -> Iterator[Job]:
         """Yield the jobs that cover some ranges of a system's replications."""
         if i not in self._keys:
-            self._keys[i] = streams.key_of(self.names[i])
+            self._keys[i] = streams.key_of(self.names[i], self._common)
         covered = 0
         for low, high in ranges:
             if not self.is_batched(i):

@@ -31,7 +31,10 @@ def seed_of(rng: Any) -> int:
     )
 
 
-def key_of(name: Any) -> int:
+def key_of(name: Any, common: bool = False) -> int:
+    """Return what sets a system's streams apart. With common random numbers nothing does."""
+    if common:
+        return 0
     digest = hashlib.blake2b(label(name).encode(errors="surrogatepass"), digest_size=8).digest()
     return int.from_bytes(digest, "little")
 

@@ -36,7 +36,7 @@ class Batched:
     mean: Any = None
 
     def __post_init__(self) -> None:
-        if not accepts(self.f, 2):
+        if not accepts(self.f, 2, partly=True):
             raise InputError(f"Batched needs a function f(rng, n); got {self.f!r:.80}.")
 
 
@@ -110,7 +110,9 @@ class Normal:
             )
         return slice(None)
 
-    def _keys(self, seed: int) -> Array:
+    def _keys(self, seed: int, common: bool) -> Array:
+        if common:
+            return streams.counter_keys(seed, np.zeros(len(self), dtype=np.uint64))
         if isinstance(self.names, range):
             return streams.counter_keys(seed, np.arange(len(self)))
         return streams.counter_keys(seed, np.array([*map(streams.key_of, self.names)], np.uint64))
@@ -161,8 +163,9 @@ def unpack(systems: Systems) -> tuple[Sequence[Any], Normal | list[Any]]:
     checked = set()
     for name, system in zip(names, listed, strict=True):
         # Reading a signature is slow, and a comprehension's lambdas all share one.
-        kind = id(getattr(system, "__code__", system))
-        if not (isinstance(system, Batched) or kind in checked or accepts(system, 1)):
+        function, count = (system.f, 2) if isinstance(system, Batched) else (system, 1)
+        kind = id(getattr(function, "__code__", function)), count
+        if not (kind in checked or accepts(function, count)):
             raise InputError(
                 f"System {name!r} must be a function f(rng) that runs one replication, or "
                 f"Batched(f) for f(rng, n); got {system!r:.80}. Bind other arguments with "
@@ -172,9 +175,11 @@ def unpack(systems: Systems) -> tuple[Sequence[Any], Normal | list[Any]]:
     return names, listed
 
 
-def accepts(function: Any, count: int) -> bool:
+def accepts(function: Any, count: int, partly: bool = False) -> bool:
+    """Tell whether it takes so many arguments; if ``partly``, with more for a grid to give."""
     try:
-        inspect.signature(function).bind(*[None] * count)
+        signature = inspect.signature(function)
+        (signature.bind_partial if partly else signature.bind)(*[None] * count)
     except ValueError:  # a built-in that has no signature
         return True
     except TypeError:

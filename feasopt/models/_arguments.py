@@ -7,6 +7,7 @@ from typing import Any
 from feasopt._regions import checks
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame, frame_around
+from feasopt._regions.parsing import as_region
 from feasopt._regions.region import Region, body_of
 from feasopt_solvers.errors import InputError
 
@@ -15,6 +16,7 @@ def standardise(
     region: Region, center: Any, sigma: Any, cov: Any, t: Any = None, label: str = "sigma"
 ) -> tuple[Body, Frame, bool]:
     """Check the arguments. Returns the frame, scaled by ``t``, and whether one point came."""
+    region = as_region(region)
     body = body_of(region)
     stack, single = checks.points("center", center, region.dim, region.names)
     frame = frame_around(stack, sigma, cov, region.names, label)
@@ -29,7 +31,7 @@ def check_form(body: Body, form: str) -> None:
 
 
 def polyhedral(region: Region) -> Body:
-    body = body_of(region)
+    body = body_of(as_region(region))
     if body.curved:
         raise InputError("Only a polyhedron's redundant rows can be found; this region is curved.")
     return body

@@ -96,7 +96,8 @@ def lowest_value(G: Array, c: Array, curved: Curved, level: tuple[float, float])
         b=b,
         lower=-limit,
         upper=limit,
-        name=f"min over the rectangle (the Nonlinear paper's Eq. 7), with g = {offset:.6g} + {unit:.6g} s",
+        name="min over the rectangle (the Nonlinear paper's Eq. 7), "
+        f"with g = {offset:.6g} + {unit:.6g} s",
         unit=unit,
     )
 

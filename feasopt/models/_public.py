@@ -86,7 +86,7 @@ def max_over_rectangle(
     It is linear for a row, binary for a quadric, and otherwise a convex function's maximum.
     """
     body, frame = _one(region, center, sigma, cov, t)
-    if checks.whole("constraint", constraint, 0) >= (count := len(region.constraints)):
+    if checks.whole("constraint", constraint, 0) >= (count := int(body.stated[-1]) + 1):
         raise InputError(f"constraint must be below {count}, the number there are.")
     pieces, cuts = np.flatnonzero(body.stated == constraint), body.tangents(frame)
     constraint = int(pieces[(cuts.c[0] + np.abs(cuts.G[0]).sum(axis=1))[pieces].argmax()])

@@ -188,7 +188,7 @@ def _fast_path(bracket: Bracket) -> None:
 
 
 def _follow_tangents(bracket: Bracket, u: Array) -> None:
-    """Solve over the tangents at the last solution, which soon settles a point near a smooth edge."""
+    """Solve over the tangents at the last solution, which soon settles a smooth edge."""
     bracket.took("successive tangents")
     body, live = bracket.body, np.flatnonzero(np.isfinite(u).all(axis=1))
     for _ in range(_TANGENT_STEPS):

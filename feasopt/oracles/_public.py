@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeVar
 
 from feasopt._regions import checks
+from feasopt._regions.parsing import as_region
 from feasopt._regions.region import Polyhedron, Region
 from feasopt.models._arguments import check_form, polyhedral, standardise
 from feasopt.oracles import _containment, _convex
@@ -152,9 +153,10 @@ def remove_redundant(polyhedron: Region, *, solver: SolverLike = "auto") -> Poly
     >>> remove_redundant(fo.parse_region(["x <= 1", "y <= 1", "x + y <= 2", "2*x <= 2"]))
     <Polyhedron: x <= 1; y <= 1>
     """
-    smaller = Polyhedron.__new__(Polyhedron)
+    smaller, polyhedron = Polyhedron.__new__(Polyhedron), as_region(polyhedron)
     smaller._body = without_redundant(polyhedral(polyhedron), resolve(solver))
     smaller._names = polyhedron.names
+    smaller._derived, smaller._sources = polyhedron._derived, polyhedron._sources
     return smaller
 
 

@@ -41,7 +41,7 @@ def cut_at_its_own_iterates(bracket: Bracket, i: int, solver: Solver) -> Array:
 
 
 def record(bracket: Bracket, index: Array, u: Array, solver: Solver) -> None:
-    """Keep the solver's own point and value, and only the bounds that follow from near that point."""
+    """Keep the solver's own point and value, and only the bounds that follow near it."""
     goal, frame = bracket.goal, bracket.frame[index]
     bracket.certify(index, u, near_only=True)
     if goal is LOWEST:

@@ -61,7 +61,7 @@ def bracket_zeros(
 
 
 def parabolic_steps(h: Functions, low: Array, high: Array, accuracy: float) -> None:
-    """Tighten brackets on t > 0, in place, by Muller's method. It takes a smooth h in a step or two.
+    """Tighten brackets on t > 0, in place, by Muller's method. A smooth h takes a step or two.
 
     Each step tries both sides of the zero of a parabola through the last three points.
     """

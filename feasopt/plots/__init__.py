@@ -2,7 +2,8 @@
 
 from feasopt.plots._comparison import comparison
 from feasopt.plots._decisions import decision_map
+from feasopt.plots._designs import design_map
 from feasopt.plots._profile import solver_profile
 from feasopt.plots._result import result
 
-__all__ = ["comparison", "decision_map", "result", "solver_profile"]
+__all__ = ["comparison", "decision_map", "design_map", "result", "solver_profile"]

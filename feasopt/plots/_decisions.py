@@ -12,6 +12,7 @@ import scipy
 
 from feasopt._regions import checks
 from feasopt._regions.frame import Frame
+from feasopt._regions.parsing import as_region
 from feasopt._regions.region import Region, body_of, display_names
 from feasopt.models._arguments import standardise
 from feasopt.oracles._solver import SolverLike, resolve
@@ -56,7 +57,7 @@ def decision_map(
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    body = body_of(region)
+    body = body_of(region := as_region(region))
     if body.dim > 2:
         raise InputError(f"A decision map takes one or two outputs; this region has {body.dim}.")
     beta = 1 - checks.fraction("confidence", confidence, 0.95)

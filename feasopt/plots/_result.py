@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import scipy
 
 from feasopt import oracles
 from feasopt._procedures.protocol import percent
-from feasopt._regions.region import Region
+from feasopt._regions.constraints import Block, Rows
+from feasopt._regions.derived import Ratio
+from feasopt._regions.region import Region, region_of
 from feasopt._results.result import Result
 from feasopt.plots import _region, _style
 from feasopt.rules._heuristics import output_level
@@ -19,8 +22,8 @@ from feasopt_solvers.program import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The most systems that get a name in the plane, a name on an axis, and an interval or rectangle.
-_ANNOTATED, _LISTED, _OUTLINED = 12, 30, 200
+# The most systems that get a name on an axis, and an interval or rectangle.
+_LISTED, _OUTLINED = 30, 200
 
 
 def result(result: Result, ax: Axes | None = None) -> Axes:
@@ -37,9 +40,42 @@ def result(result: Result, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(result, Result):
         raise InputError(f"plots.result needs the Result of a run; got {result!r:.80}.")
-    ax = _style.axes(ax)
-    {1: _line, 2: _plane}.get(result.region.dim, _margins)(ax, result)
+    ax, stated = _style.axes(ax), _as_stated(result)
+    if stated is None or stated.region.dim > 2:
+        _margins(ax, stated or result)
+    else:
+        (_line if stated.region.dim == 1 else _plane)(ax, stated)
     return ax
+
+
+def _as_stated(result: Result) -> Result | None:
+    """Return the result over the quantities as they were written; None if a curve prevents it."""
+    region, body = result.region, result.region._body
+    if not region._ratios:
+        return result
+    if body.curved:
+        return None
+    plain = [block for block in body.blocks if block not in region._ratios]
+    used = np.flatnonzero(sum(block.uses.sum(axis=0) for block in plain))
+    names, blocks = [*result._quantities, *(result.outputs[j] for j in used)], list[Block]()
+    for block in cast(list[Rows], body.blocks):
+        A = np.zeros((len(block.b), len(names)))
+        if isinstance(block, Ratio):
+            A[0, names.index(block.quantity.name)], b = (
+                block.sign,
+                np.array([block.sign * block.limit]),
+            )
+        else:
+            A[:, len(result._quantities) :], b = block.A[:, used], block.b
+        blocks.append(Rows(block.labels, A, b))
+    means, stderr = np.array([result._estimates()[name] for name in names]).transpose(1, 2, 0)
+    return replace(
+        result,
+        region=region_of(blocks, len(names), names),
+        outputs=tuple(names),
+        means=means,
+        stderr=stderr,
+    )
 
 
 def _plane(ax: Axes, result: Result) -> None:
@@ -55,13 +91,13 @@ def _plane(ax: Axes, result: Result) -> None:
         colors = [_style.VERDICTS[verdict]["color"] for verdict in result.verdicts[shown]]
         ax.add_collection(PolyCollection(list(corners), edgecolor=colors, **style), autolim=False)
         entries += [(Patch(edgecolor="black", **style), f"{percent(result.confidence)} rectangle")]
-    for i in shown if len(shown) <= _ANNOTATED else ():
-        name, at = _style.literal(result.names[i]), tuple(result.means[i])
-        ax.annotate(name, at, (5, 4), textcoords="offset points", fontsize="small")
     ax.set(xlabel=_style.literal(result.outputs[0]), ylabel=_style.literal(result.outputs[1]))
     # Finding the best place for a legend is slow among many points.
     loc = "best" if len(shown) <= 2000 else "upper right"
-    _mark(ax, result, shown, means[:, 0], means[:, 1], entries, loc)
+    named = 0 < len(shown) <= _style.MOST_NAMED
+    _mark(ax, result, shown, means[:, 0], means[:, 1], entries, "beside" if named else loc)
+    if named:
+        _style.name_points(ax, means[:, 0], means[:, 1], [result.names[i] for i in shown])
 
 
 def _line(ax: Axes, result: Result) -> None:

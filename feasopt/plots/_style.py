@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 BLUE, VERMILION, REGION, BOUNDARY = "#0072B2", "#D55E00", "#DCE9F2", "#333333"
 PALETTE = (BLUE, VERMILION, "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
+MOST_NAMED = 100
 VERDICTS: dict[str, dict[str, Any]] = {
     "feasible": {"marker": "o", "color": BLUE},
     "infeasible": {"marker": "x", "color": VERMILION},
@@ -38,8 +39,35 @@ def literal(name: Any, longest: int = 40) -> str:
 
 
 def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    if options.get("loc") == "beside":
+        options |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
     # Matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     handles, blanks = [handle for handle, _ in entries], [" "] * len(entries)
     made = ax.legend(handles, blanks, fontsize="small", title_fontsize="small", **options)
     for text, (_, label) in zip(made.get_texts(), entries, strict=True):
         text.set_text(label)
+
+
+def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
+    """Write each name clear of the others and of the points. The axes must be final."""
+    import textalloc
+
+    figure: Any = ax.get_figure()
+    size = 9 if len(names) <= 15 else 7 if len(names) <= 40 else 5.5
+    figure.draw_without_rendering()  # so that the layout has given the axes their size
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    textalloc.allocate(
+        ax,
+        x,
+        y,
+        [literal(name, 24) for name in names],
+        x_scatter=x,
+        y_scatter=y,
+        textsize=size,
+        margin=0.003,
+        min_distance=0.01,
+        max_distance=0.7,
+        nbr_candidates=3000,
+        linecolor="#888888",
+        linewidth=0.4,
+    )

@@ -77,7 +77,7 @@ def _shapes(rng: np.random.Generator) -> Iterator[_Shape]:
         sides = rng.normal(size=(6 * m, m - 1))
         rows = np.column_stack([sides / np.linalg.norm(sides, axis=1)[:, None], np.ones(6 * m)])
         yield shape("degenerate vertex", Polyhedron(rows, np.ones(6 * m)), way=np.eye(m)[-1])
-    wedge = Polyhedron([[1e-4, 1, 0], [1e-4, -1, 0], [0, 0, 1]], [1e-4, 1e-4, 1])
+    wedge = Polyhedron(np.array([[1e-4, 1, 0], [1e-4, -1, 0], [0, 0, 1]]), [1e-4, 1e-4, 1])
     yield shape("thin wedge", wedge, way=np.array([1.0, 0, 0]))
     yield shape("thin ellipsoid", ellipsoid(6, 1e4))
     units = np.logspace(-8, 8, 6)

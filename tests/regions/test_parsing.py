@@ -20,6 +20,13 @@ X, Y = np.random.default_rng(0).normal(size=(2, 20))
         ("-x² + y >= -1_000", [X**2 - Y - 1000]),
         ("(x - 1)*(x - 1) + (x + y)^2 <= 4", [(X - 1) ** 2 + (X + Y) ** 2 - 4]),
         ("`x` - -y <= 0", [X + Y]),
+        ("abs(x - y) <= 1", [abs(X - Y) - 1]),
+        ("max(x, 2*y, 0) - min(x, y) <= 9", [np.max([X, 2 * Y, 0 * X], 0) - np.minimum(X, Y) - 9]),
+        ("norm(x - 1, y) <= 2", [np.hypot(X - 1, Y) - 2]),
+        ("sqrt(x^2 + y^2) <= 2", [np.hypot(X, Y) - 2]),
+        ("exp(x) + y^4 + max(y, 0)^2 <= 3", [np.exp(X) + Y**4 + np.maximum(Y, 0) ** 2 - 3]),
+        ("log(x + 9) + sqrt(y + 9) >= 3", [3 - np.log(X + 9) - np.sqrt(Y + 9), -X - 9, -Y - 9]),
+        ("(x + 1) / (2*y) <= 3", [X + 1 - 6 * Y]),
     ],
 )
 def test_values(text, g):
@@ -43,7 +50,7 @@ def test_a_small_ball_far_from_zero_keeps_its_digits():
         ("x^2 >= 1", "not convex"),
         ("x*y <= 1", "not convex"),
         ("x^3 <= 1", "linear and quadratic"),
-        ("1/x <= 1", "divide only"),
+        ("1/x + y <= 1", "compared only with a number"),
         ("x/0 <= 1", "divide only"),
         ("x == 1", "no interior"),
         ("x", "needs <="),
@@ -54,7 +61,15 @@ def test_a_small_ball_far_from_zero_keeps_its_digits():
         ("2x <= 1", r"2\*x"),
         ("x <= 1,5", "not understood"),
         ("(x <= 1", "closing bracket"),
-        ("abs(x) <= 1", "functions cannot"),
+        ("abs(x) >= 1", "not convex.*from above"),
+        ("sqrt(x) <= 2", "not convex.*a <= 4"),
+        ("x * exp(y) <= 2", "not convex"),
+        ("sin(x) <= 1", "Unknown function"),
+        ("max(waits) <= 1", r"P\(waits"),
+        ("P(x > 1) <= 5", "5%"),
+        ("quantile(x, 95) <= 5", "95%"),
+        ("p95(x) <= y", "only with a number"),
+        ("P(x*y > 1) <= 5%", "weighted sum"),
         ("2 <= x <= 1", "empty"),
         ("x <= 9^9^9", "finite"),
         ("x <= 1e999", "too large"),
@@ -75,7 +90,14 @@ def test_text_is_never_run(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@given(st.lists(st.sampled_from([*"xy12+-*/^()%`.e", "<=", ">=", " ", "1e200"]), max_size=12))
+@given(
+    st.lists(
+        st.sampled_from(
+            [*"xy12+-*/^()%`.e,", "P(", "abs(", "baseline(", "p95(", "<=", ">=", " ", "1e200"]
+        ),
+        max_size=12,
+    )
+)
 def test_any_text_gives_a_region_or_our_error(parts):
     with contextlib.suppress(fo.RegionError):
         assert fo.parse_region("x" + "".join(parts) + "<= 1").dim >= 1

@@ -265,7 +265,7 @@ def never(rng):
         ({"solver": "ecso"}, "Did you mean 'ecos'"),
         ({"method": fo.Anytime}, "with brackets"),
         ({"method": fo.EqualAllocation()}, "needs budget"),
-        ({"region": "x <= 1"}, "parse_region"),
+        ({"region": 5}, "must be a Region"),
         ({"rng": -1}, "non-negative"),
         ({"store": True}, "path"),
         ({"executor": ThreadPoolExecutor}, "instance"),

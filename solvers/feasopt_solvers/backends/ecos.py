@@ -59,7 +59,7 @@ class Ecos(Backend):
         c, G, h, cones, A = form.c, form.G, form.h, form.cones, program.A_eq
         # Its exponential cones come last, and have their second and third entries the other way.
         first = len(h) - 3 * len(form.conics)
-        swapped = (first + 3 * np.arange(len(form.conics))[:, None] + [0, 2, 1]).ravel()
+        swapped = (first + 3 * np.arange(len(form.conics))[:, None] + [0, 2, 1]).astype(int).ravel()
         last_G, last_h, G, h = G[swapped], h[swapped], G[:first], h[:first]
         # It cannot take a matrix of zeros, so that gets the quadratic objective's cone too.
         if form.P is not None or not form.G.any():

@@ -1,0 +1,260 @@
+"""Read a requirement's text into polynomials, without evaluating it."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise, product
+from typing import NoReturn
+
+from feasopt_solvers.errors import RegionError, unknown
+
+MAX_LENGTH = 100_000
+MAX_NESTING = 100
+_MAX_PRODUCTS = 1_000_000
+
+# Each term's sorted names, to its coefficient. Fractions keep (x - 1e9)^2 exact.
+Polynomial = dict[tuple[str, ...], Fraction]
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:\d[\d_]{0,60}\.?\d{0,60}|\.\d{1,60})(?:[eE][-+]?\d{1,3})?(?![\d.]))
+    |(?P<name>[^\W\d²][^\W²]*(?:\[\d+\])*)|`(?P<quoted>[^`]+)`
+    |(?P<symbol><=|>=|==|!=|\*\*|[-+*/^()<>=≤≥%²,]))""",
+    re.VERBOSE,
+)
+_SEVERAL = "give several requirements as a list, or repeat --require"
+_NOT_CONVEX = (
+    "beyond linear and quadratic terms, only even and fractional powers are convex. If x is "
+    "positive, take a root of both sides, as in x <= 2 for x^3 <= 8. For more, use Convex"
+)
+_RELATIONS = {"<=": 1, "<": 1, "≤": 1, ">=": -1, ">": -1, "≥": -1}
+_SPELLED = {"≤": "<=", "≥": ">=", "=": "=="}
+# Each function, with the least and the most arguments that it takes.
+_FUNCTIONS = dict.fromkeys(("abs", "sqrt", "exp", "log", "mean", "median", "baseline"), (1, 1))
+_FUNCTIONS |= {"quantile": (2, 2), "max": (2, 1_000), "min": (2, 1_000), "norm": (1, 1_000)}
+_PERCENTILE = re.compile(r"[pP](\d\d?)")
+# No output's name can begin with this, since a backtick ends one.
+CALL = "`"
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a polynomial cannot hold: a function, a ratio, or a statistical form, as it was written.
+
+    It stands in polynomials as a name of its own. The arguments of ``P`` are each held to one of
+    its ``relations`` with zero.
+    """
+
+    function: str
+    arguments: tuple[Polynomial, ...]
+    text: str
+    relations: tuple[str, ...] = ()
+
+
+class Parser:
+    """Recursive descent over one requirement."""
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise RegionError(
+                f"A requirement of {len(text):,} characters is too long: the limit is "
+                f"{MAX_LENGTH:,}. Use Polyhedron or Quadratic."
+            )
+        self.text, self.names = text.strip().replace("−", "-"), list[str]()
+        self.calls: dict[str, Call] = {}
+        self.start = self.end = self.depth = self.products = 0
+        self.kind = self.token = ""
+        self._advance()
+
+    def constraints(self) -> list[tuple[str, Polynomial]]:
+        sides, spans, relations = [], [], []
+        while True:
+            start = self.start
+            sides.append(self._sum())
+            spans.append(self.text[start : self.start].strip())
+            if self._at("=") and self.text[self.end : self.end + 1] in ("<", ">"):
+                self._fail("write <= or >=, with the = last")
+            if self._at("=", "==", "!="):
+                self._fail("an equality leaves no interior. Allow a range, as in 1 <= x <= 2")
+            if not self._at(*_RELATIONS):
+                break
+            relations.append(self._advance())
+        if self._at(",") and self.text[self.end : self.end + 1].isdigit():
+            self._fail("the comma is not understood. Write numbers as 1200.5")
+        if self.token == "and" or self._at(","):
+            self._fail(_SEVERAL)
+        if self.kind != "end":
+            self._fail("an operator is missing. Write 2*x, and put a name with spaces in backticks")
+        if not relations:
+            self._fail("it needs <= or >=, as in wait <= 6")
+        found = []
+        for relation, (a, b), (left, right) in zip(
+            relations, pairwise(sides), pairwise(spans), strict=True
+        ):
+            sign = _RELATIONS[relation]
+            g = add(add({}, a, sign), b, -sign)
+            if not any(term and weight for term, weight in g.items()):
+                self._fail("it limits no output")
+            found.append((f"{left} {relation} {right}", g))
+        return found
+
+    def _advance(self) -> str:
+        passed, match = self.token, _TOKEN.match(self.text, self.end)
+        self.start = self.end
+        if match:
+            self.kind = str(match.lastgroup)
+            self.token, self.end = match[self.kind], match.end()
+        elif self.end == len(self.text):
+            self.kind, self.token = "end", ""
+        elif re.match(r"\s*[,;&]+\s*[^\d\s]", self.text[self.end :]):
+            self._fail(_SEVERAL)
+        else:
+            self._fail(
+                f"{self.text[self.end :].strip()[:12]!r} is not understood. Write numbers as "
+                "1200.5, and put an unusual name in backticks"
+            )
+        return passed
+
+    def _at(self, *symbols: str) -> bool:
+        return self.kind == "symbol" and self.token in symbols
+
+    def _fail(self, why: str) -> NoReturn:
+        raise RegionError(f"Cannot read {self.text!r:.200} at column {self.start + 1}: {why}.")
+
+    def _sum(self) -> Polynomial:
+        total = self._product()
+        while self._at("+", "-"):
+            sign = 1 if self._advance() == "+" else -1
+            total = add(total, self._product(), sign)
+        return total
+
+    def _product(self) -> Polynomial:
+        start, total = self.start, self._power()
+        while self._at("*", "/"):
+            dividing, other = self._advance() == "/", self._power()
+            if dividing and any(other):
+                total = self._called("/", [total, other], start)
+            elif dividing and not other[()]:
+                self._fail("divide only by an output, or by a number other than zero")
+            else:
+                total = self._times(total, {(): 1 / other[()]} if dividing else other)
+        return total
+
+    def _power(self) -> Polynomial:
+        start, self.depth = self.start, self.depth + 1
+        if self.depth > MAX_NESTING:
+            self._fail(f"it is nested more than {MAX_NESTING} deep. Simplify it")
+        if self._at("+", "-"):
+            sign = 1 if self._advance() == "+" else -1
+            value = add({}, self._power(), sign)
+        else:
+            value = self._atom()
+            if self._at("^", "**", "²"):
+                squared = self._advance() == "²"
+                value = self._raised(value, {(): Fraction(2)} if squared else self._power(), start)
+        self.depth -= 1
+        return value
+
+    def _raised(self, base: Polynomial, exponent: Polynomial, start: int) -> Polynomial:
+        power = exponent.get((), Fraction(0))
+        if not any(exponent) and any(base) and power in (1, 2):
+            return base if power == 1 else self._times(base, base)
+        if not any(exponent) and any(base) and power > 0 and (power % 2 == 0 or power % 1):
+            return self._called("power", [base, exponent], start)
+        if any(exponent) or any(base):
+            self._fail(_NOT_CONVEX)
+        try:
+            return {(): Fraction(float(base[()]) ** float(power))}
+        except (ArithmeticError, TypeError):
+            self._fail("that power is not a finite real number")
+
+    def _atom(self) -> Polynomial:
+        if self.kind == "number":
+            number = Fraction(self._advance().replace("_", ""))
+            return {(): number / 100 if self._at("%") and self._advance() else number}
+        if self.kind in ("name", "quoted"):
+            start, quoted, name = self.start, self.kind == "quoted", self._advance()
+            if self._at("(") and not quoted:
+                return self._function(name, start)
+            self.names.append(name)
+            return {(name,): Fraction(1)}
+        if not self._at("("):
+            self._fail("a number, a name or a bracket should come here")
+        self._advance()
+        inner = self._sum()
+        self._close()
+        return inner
+
+    def _close(self) -> None:
+        if not self._at(")"):
+            self._fail("a closing bracket is missing")
+        self._advance()
+
+    def _function(self, name: str, start: int) -> Polynomial:
+        percentile = _PERCENTILE.fullmatch(name)
+        if name not in (*_FUNCTIONS, "P") and not percentile:
+            known = unknown("function", name, ["P", *_FUNCTIONS])
+            self._fail(f"{known} If this is an output's name, put it in backticks")
+        self._advance()
+        if name == "P":
+            return self._event(start)
+        arguments = [self._sum()]
+        while self._at(","):
+            self._advance()
+            arguments.append(self._sum())
+        self._close()
+        least, most = _FUNCTIONS.get(name, (1, 1))
+        if name in ("max", "min") and len(arguments) == 1:
+            self._fail(
+                f"{name} compares several means, as in {name}(a, b). For the extreme of a run, "
+                "have the simulator return it; or limit a share, as in P(waits > 10) <= 1%"
+            )
+        if not least <= len(arguments) <= most:
+            self._fail(f"{name} takes {least} argument{'s' * (least > 1)}")
+        if percentile or name == "median":
+            name, share = "quantile", Fraction(int(percentile[1]) if percentile else 50, 100)
+            arguments.append({(): share})
+        return self._called(name, arguments, start)
+
+    def _event(self, start: int) -> Polynomial:
+        """Read the inside of P: a comparison, a chain of them, or an output that is 0 or 1."""
+        sides, relations = [self._sum()], []
+        while self._at(*_RELATIONS, "=", "==", "!="):
+            relations.append(_SPELLED.get(self.token, self.token))
+            self._advance()
+            sides.append(self._sum())
+        self._close()
+        gaps = [add(add({}, left, 1), right, -1) for left, right in pairwise(sides)]
+        return self._called("P", gaps or sides, start, tuple(relations) or ("!=",))
+
+    def _called(
+        self,
+        function: str,
+        arguments: list[Polynomial],
+        start: int,
+        relations: tuple[str, ...] = (),
+    ) -> Polynomial:
+        text = " ".join(self.text[start : self.start].split())
+        self.calls[CALL + text] = Call(function, tuple(arguments), text, relations)
+        return {(CALL + text,): Fraction(1)}
+
+    def _times(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        self.products += len(a) * len(b)
+        if self.products > _MAX_PRODUCTS:
+            self._fail("it multiplies out to too many terms. Use Quadratic")
+        total: Polynomial = defaultdict(Fraction)
+        for (s, v), (t, w) in product(a.items(), b.items()):
+            weight = v * w
+            if len(s + t) > 2:
+                self._fail(_NOT_CONVEX)
+            if max(weight.numerator.bit_length(), weight.denominator.bit_length()) > 8_000:
+                self._fail("its numbers are too large or too small")
+            total[tuple(sorted(s + t))] += weight
+        return total
+
+
+def add(total: Polynomial, other: Polynomial, sign: int) -> Polynomial:
+    for term, weight in other.items():
+        total[term] = total.get(term, 0) + sign * weight
+    return total

@@ -20,8 +20,13 @@ from feasopt._regions.from_pyomo import from_pyomo
 from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Box, Polyhedron, Region
 from feasopt._results.result import Result
-from feasopt._running.classify import Interrupted, classify, replicate
+from feasopt._results.selection import Selection
+from feasopt._results.sweep import Sweep
+from feasopt._running.classify import classify, replicate
+from feasopt._running.driver import Interrupted
+from feasopt._running.select import select
 from feasopt._running.study import Study
+from feasopt._running.sweep import sweep
 from feasopt._simulation.grid import grid
 from feasopt._simulation.systems import Batched, Normal
 from feasopt._version import __version__
@@ -65,11 +70,13 @@ __all__ = [
     "RegionError",
     "Result",
     "Run",
+    "Selection",
     "Separable",
     "SimulationError",
     "SolverError",
     "StoreError",
     "Study",
+    "Sweep",
     "TwoStage",
     "__version__",
     "assess",
@@ -86,5 +93,7 @@ __all__ = [
     "problems",
     "replicate",
     "rules",
+    "select",
     "solvers",
+    "sweep",
 ]

@@ -230,3 +230,25 @@ def test_a_design_map_shows_each_verdict_and_reason_in_words(more, panels):
         and texts.count("A?") == len(result.undecided) > 0
     )
     assert texts.count("B") == sum((result.reasons == "y <= 5") & (result.verdicts == "infeasible"))
+
+
+@pytest.mark.parametrize("objective", [0, [3, 1, 2], None])
+def test_the_pick_is_drawn_at_its_margin_and_objective(ax, objective):
+    systems = fo.Normal([[3, -4], [1, 2], [2, -1]], 0.01)
+    found = fo.select(systems, fo.Box(upper=[None, 0]), minimize=objective, rng=1)
+    (star,) = (line for line in found.plot(ax).lines if line.get_marker() == "*")
+    expected = [4, found.n[0]] if objective is None else [1, 2]
+    np.testing.assert_allclose(star.get_xydata()[0], expected, atol=0.02)
+
+
+@pytest.mark.parametrize("region", [None, fo.Ball([0, 0], 3), fo.Box(upper=[-9, -9])])
+def test_a_selection_with_no_region_or_no_pick(ax, region):
+    found = fo.select(fo.Normal([[0, 0], [0, 0]]), region, minimize=0, budget=99, rng=1)
+    assert found.plot(ax).get_title() == str(found).partition("\n\n")[2].partition("\n")[0]
+
+
+def test_the_survivors_of_a_sweep(ax):
+    found = fo.sweep(fo.Normal([2.5, 0.5, 1.5], 0.01, names=list("abc")), [[1, 2, 3]], rng=1)
+    drawn = found.plot(ax)
+    assert [label.get_text() for label in drawn.get_yticklabels()] == ["b", "c", "a"]
+    assert (drawn.images[0].get_array()[..., 0] < 0.5).sum(axis=1).tolist() == [3, 2, 1]

@@ -19,11 +19,13 @@ from feasopt._experiments.methods import compare
 from feasopt._recorded.assess import assess
 from feasopt._recorded.writing import write_csv
 from feasopt._regions import checks
-from feasopt._regions.parsing import parse_region
+from feasopt._regions.parsing import as_region, parse_region
 from feasopt._regions.region import Region
 from feasopt._results.names import label, parameters_of
-from feasopt._results.result import Result
+from feasopt._results.report import Report
 from feasopt._running.classify import classify
+from feasopt._running.select import select
+from feasopt._running.sweep import sweep
 from feasopt._simulation.systems import unpack
 from feasopt_solvers import registry
 from feasopt_solvers.errors import FeasoptError, InputError
@@ -32,7 +34,14 @@ from feasopt_solvers.errors import FeasoptError, InputError
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     arguments = parser.build().parse_args(argv)
-    command = {"run": _run, "assess": _assess, "compare": _compare, "solvers": _solvers}
+    command = {
+        "run": _run,
+        "select": _select,
+        "sweep": _sweep,
+        "assess": _assess,
+        "compare": _compare,
+        "solvers": _solvers,
+    }
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -62,16 +71,34 @@ def _run(arguments: Namespace) -> None:
         if arguments.map and not parameters_of(unpack(loaded.systems)[0]):
             raise InputError("--map needs systems that come from fo.grid. Use --plot instead.")
         (method,) = methods.make([arguments.method or "anytime"], flags, defaults)
-        result = classify(
+        result = classify(loaded.systems, region, method, **_settings(arguments))
+    _report(result, arguments)
+
+
+def _select(arguments: Namespace) -> None:
+    with _printing_to_stderr():
+        loaded = model.load(arguments.model)
+        limited = arguments.require or loaded.region is not None
+        found = select(
             loaded.systems,
-            region,
-            method,
-            store=arguments.store,
-            check_store=arguments.check_store,
-            report=arguments.report,
+            _region(arguments, loaded.region) if limited else None,
+            minimize=model.objective(arguments.minimize, loaded),
+            maximize=model.objective(arguments.maximize, loaded),
+            within=methods.value_of(arguments.within),
+            **({} if arguments.require else loaded.defaults) | methods.given_options(arguments),
             **_settings(arguments),
         )
-    _report(result, arguments)
+    _report(found, arguments)
+
+
+def _sweep(arguments: Namespace) -> None:
+    upper, lower = methods.limits_of(arguments.upper), methods.limits_of(arguments.lower)
+    if not (upper or lower):
+        raise InputError("Give limits to try, as in --upper wait=4,5,6.")
+    with _printing_to_stderr():
+        loaded, settings = model.load(arguments.model), _settings(arguments)
+        found = sweep(loaded.systems, upper, lower, **methods.given_options(arguments), **settings)
+    _report(found, arguments)
 
 
 def _assess(arguments: Namespace) -> None:
@@ -145,21 +172,22 @@ def _solvers(arguments: Namespace) -> None:
 
 def _region(arguments: Namespace, own: Any) -> Region:
     if arguments.require:
-        if isinstance(own, Region):
+        if own is not None:
             _say("note: --require is used in place of the model's own region.")
         return parse_region(arguments.require)
-    if not isinstance(own, Region):
+    if not isinstance(own, Region | str | list | tuple):
         raise InputError('Say what is feasible, as in --require "wait <= 6".')
-    return own
+    return as_region(own)
 
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
-    same = ("budget", "max_per_system", "solver", "workers", "progress", "baseline", "common")
+    same = ["budget", "max_per_system", "solver", "workers", "progress", "baseline", "common"]
+    same += ["store", "check_store", "report"] if hasattr(arguments, "store") else []
     given = {"confidence": methods.value_of(arguments.confidence), "rng": arguments.seed}
     return given | {name: getattr(arguments, name) for name in same}
 
 
-def _report(result: Result, arguments: Namespace) -> None:
+def _report(result: Report, arguments: Namespace) -> None:
     print(json.dumps(result.to_dict()) if arguments.json else result._table().as_text(None))
     if arguments.json:
         for note in result.notes:

@@ -46,6 +46,8 @@ OPTIONS = {
     "shrink": "rfdp: the factor on the tolerance in each round",
     "rates": "large-deviations: empirical, online or gaussian",
 }
+# The options that select and sweep share with anytime.
+OF_THE_TESTS = ("n0", "bounds", "step", "constant")
 
 
 def value_of(text: str) -> Any:
@@ -98,3 +100,14 @@ def make(
             f"Leave it out, or use --method {' or '.join(able)}."
         )
     return methods
+
+
+def limits_of(texts: list[str] | None) -> dict[str, list[Any]] | None:
+    """Read each ``NAME=A,B,…``."""
+    found: dict[str, list[Any]] = {}
+    for text in texts or ():
+        name, _, values = text.rpartition("=")
+        if not name.strip() or name.endswith(("<", ">")):
+            raise InputError(f"Cannot read the limits {text!r}. Write them as wait=4,5,6.")
+        found.setdefault(name.strip(), []).extend(map(value_of, filter(None, values.split(","))))
+    return found or None

@@ -12,7 +12,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from feasopt._simulation.systems import Batched, accepts
+import numpy as np
+
+from feasopt._regions import checks
+from feasopt._regions.objective import weighted_sum
+from feasopt._results.names import parameters_of
+from feasopt._simulation.systems import Batched, accepts, unpack
 from feasopt.problems import Problem
 from feasopt_solvers.errors import InputError, unknown
 
@@ -25,6 +30,7 @@ class Model:
     region: Any
     truth: Any
     defaults: dict[str, Any]
+    variables: dict[str, Any]
 
 
 def split(reference: str) -> tuple[str, str]:
@@ -56,9 +62,29 @@ def load(reference: str) -> Model:
     finally:
         sys.argv = arguments
     if isinstance(found, Problem):
-        return Model(found.systems, found.region, found.means, {"tolerance": found.tolerance})
+        return Model(
+            found.systems, found.region, found.means, {"tolerance": found.tolerance}, vars(module)
+        )
     systems = {name: found} if callable(found) or isinstance(found, Batched) else found
-    return Model(systems, getattr(module, "region", None), getattr(module, "truth", None), {})
+    return Model(
+        systems, getattr(module, "region", None), getattr(module, "truth", None), {}, vars(module)
+    )
+
+
+def objective(text: str | None, loaded: Model) -> Any:
+    """Read ``@NAME`` from the model file, and a sum of a grid's parameters as known costs."""
+    if text is None:
+        return None
+    if text.startswith("@"):
+        if text[1:] not in loaded.variables:
+            public = [key for key in loaded.variables if not key.startswith("_")]
+            raise InputError(unknown("variable in the model file", text[1:], public))
+        return loaded.variables[text[1:]]
+    parameters, part = parameters_of(unpack(loaded.systems)[0]), weighted_sum(text)
+    if not set(part.names or ()) <= set(parameters):
+        return text
+    columns = [checks.numeric(f"The parameter {key}", parameters[key]) for key in part.names or ()]
+    return part.values(np.column_stack(columns))[:, 0]
 
 
 def location(error: BaseException | None) -> str:

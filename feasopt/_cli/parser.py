@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from feasopt._cli.methods import METHODS, OPTIONS
+from feasopt._cli.methods import METHODS, OF_THE_TESTS, OPTIONS
 from feasopt._recorded.replications import PER_RUN
 from feasopt._version import __version__
 
@@ -18,6 +18,19 @@ examples:
   feasopt run model.py --require "wait <= 6" --method finite-budget --budget 20000
   feasopt run model.py --require "wait <= 6" --tolerance wait=0.1 --workers 4 --store runs.sqlite
 """
+_SELECT = """\
+examples:
+  feasopt select model.py --require "wait <= 6" --minimize cost --within 0.5 --tolerance wait=0.1
+  feasopt select model.py --require "wait <= 6" --minimize "30*staff + 2*buffer"
+"""
+_SWEEP = """\
+example:
+  feasopt sweep model.py --upper wait=4,5,6 --upper "P(wait > 10)=1%,5%" --tolerance wait=0.1
+"""
+_REQUIRE = (
+    'a limit such as "wait <= 6", "P(wait > 10) <= 5%%", "lost / arrivals <= 1%%" or '
+    '"wait <= 1.05 * baseline(wait)"; may repeat. A model file may define `region` instead'
+)
 _COMPARE = """\
 example:
   feasopt compare model.py --require "wait <= 6" --tolerance 0.1 --macroreps 200 \\
@@ -37,35 +50,75 @@ def build() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"feasopt {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+    for name, purpose, epilog, add_flags in (
+        ("run", "Simulate systems until they are classified.", _RUN, _run),
+        ("select", "Find the best feasible system.", _SELECT, _select),
+        ("sweep", "Try many limits under one guarantee.", _SWEEP, _sweep),
+        ("compare", "Compare methods over many runs on the same data.", _COMPARE, _compare),
+        ("assess", "Classify systems from a file of replications.", _ASSESS, _assess),
+        ("solvers", "List the solver back ends and what each can take.", None, _solvers),
+    ):
         plain = argparse.RawDescriptionHelpFormatter
-        return commands.add_parser(
-            name, help=purpose, description=purpose, epilog=epilog, formatter_class=plain
+        add_flags(
+            commands.add_parser(
+                name, help=purpose, description=purpose, epilog=epilog, formatter_class=plain
+            )
         )
+    return parser
 
-    run = command("run", "Simulate systems until they are classified.", _RUN)
+
+def _run(run: argparse.ArgumentParser) -> None:
     _question(run)
-    _simulation(run, "the procedure (default: anytime)", "store")
-    run.add_argument("--store", metavar="FILE", help="keep every replication here, and resume")
-    run.add_argument(
-        "--check-store",
-        action=argparse.BooleanOptionalAction,
-        default=True,
-        help="run one stored replication of each system again, to see that the model is the same",
-    )
-    _reporting(run)
-    _output(run)
+    _simulation(run)
+    _methods(run, "the procedure (default: anytime)", "store")
+    _keeping(run)
+    _output(run, of_a_grid=True)
 
-    compare = command("compare", "Compare methods over many runs on the same data.", _COMPARE)
+
+def _select(select: argparse.ArgumentParser) -> None:
+    add = select.add_argument_group("the objective (with none, any feasible system will do)")
+    for flag in ("--minimize", "--maximize"):
+        add.add_argument(
+            flag,
+            metavar="TEXT",
+            help='an output, a sum such as "cost + 10*wait", or known costs: a sum of the grid\'s '
+            "parameters, or @NAME for a mapping or function in the model file",
+        )
+    add.add_argument(
+        "--within", default="0", metavar="DELTA", help="a difference too small to matter"
+    )
+    _question(select)
+    _on_the_evidence_layer(select)
+
+
+def _sweep(sweep: argparse.ArgumentParser) -> None:
+    add = sweep.add_argument_group("the limits to try").add_argument
+    for flag in ("--upper", "--lower"):
+        add(flag, action="append", metavar="NAME=A,B,…", help="such as wait=4,5,6; may repeat")
+    _question(sweep, with_a_region=False)
+    _on_the_evidence_layer(sweep)
+
+
+def _on_the_evidence_layer(parser: argparse.ArgumentParser) -> None:
+    _simulation(parser)
+    add = parser.add_argument_group("the tests").add_argument
+    for name in OF_THE_TESTS:
+        add(f"--{name}", metavar="VALUE", help=OPTIONS[name].partition(": ")[2])
+    _keeping(parser)
+    _output(parser)
+
+
+def _compare(compare: argparse.ArgumentParser) -> None:
     _question(compare)
-    _simulation(compare, "a procedure to compare; repeat it", "append")
+    _simulation(compare)
+    _methods(compare, "a procedure to compare; repeat it", "append")
     compare.add_argument(
         "--macroreps", type=_count, default=100, help="runs of each (default: 100)"
     )
     _output(compare)
 
-    assess = command("assess", "Classify systems from a file of replications.", _ASSESS)
+
+def _assess(assess: argparse.ArgumentParser) -> None:
     assess.add_argument("file", help="a CSV, TSV or xlsx file of replications, or a store")
     assess.add_argument(
         "--by", action="append", metavar="COLUMN", help="a column that names the system; may repeat"
@@ -94,11 +147,11 @@ def build() -> argparse.ArgumentParser:
     reading.add_argument("--sheet", help="the worksheet of an xlsx file")
     reading.add_argument("--header", type=int, metavar="LINE", help="the header's line; 0 for none")
     _reporting(assess)
-    _output(assess)
+    _output(assess, of_a_grid=True)
 
-    solvers = command("solvers", "List the solver back ends and what each can take.")
+
+def _solvers(solvers: argparse.ArgumentParser) -> None:
     solvers.add_argument("--json", action="store_true", help="print one JSON object")
-    return parser
 
 
 def _count(text: str) -> int:
@@ -110,16 +163,10 @@ def _count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
-def _question(parser: argparse.ArgumentParser) -> None:
+def _question(parser: argparse.ArgumentParser, with_a_region: bool = True) -> None:
     add = parser.add_argument_group("the question").add_argument
-    add(
-        "--require",
-        action="append",
-        metavar="TEXT",
-        help='a limit such as "wait <= 6", "P(wait > 10) <= 5%%", "lost / arrivals <= 1%%" or '
-        '"wait <= 1.05 * baseline(wait)"; may repeat. '
-        "A model file may define `region` instead",
-    )
+    if with_a_region:
+        add("--require", action="append", metavar="TEXT", help=_REQUIRE)
     add(
         "--tolerance",
         action="append",
@@ -133,40 +180,53 @@ def _question(parser: argparse.ArgumentParser) -> None:
     add("--solver", default="auto", metavar="NAME", help="see `feasopt solvers` (default: auto)")
 
 
-def _simulation(parser: argparse.ArgumentParser, purpose: str, action: str) -> None:
+def _simulation(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model", metavar="model.py[:NAME]", help="a file or module, and its systems' variable"
     )
     add = parser.add_argument_group("the run").add_argument
-    add(
-        "--method",
-        action=action,
-        metavar="NAME[:OPTION=VALUE,…]",
-        help=f"{purpose}: {', '.join(METHODS)}",
-    )
     add("--budget", type=_count, metavar="N", help="the most replications in all")
     add("--max-per-system", type=_count, default=100_000, metavar="N", help="(default: 100000)")
     add("--seed", type=int, metavar="N", help="repeats a run exactly")
     add("--workers", type=int, default=1, metavar="N", help="processes to simulate in")
     add("--progress", action=argparse.BooleanOptionalAction, help="(default: in a terminal)")
-    options = parser.add_argument_group("method options, each for the methods named")
+
+
+def _methods(parser: argparse.ArgumentParser, purpose: str, action: str) -> None:
+    options = parser.add_argument_group("the method, and options for the methods named")
+    options.add_argument(
+        "--method",
+        action=action,
+        metavar="NAME[:OPTION=VALUE,…]",
+        help=f"{purpose}: {', '.join(METHODS)}",
+    )
     for name, purpose in OPTIONS.items():
         switch: dict[str, Any] = {"action": "store_const", "const": "true"}
         kind = switch if name == "spend_leftover" else {"metavar": "VALUE"}
         options.add_argument(f"--{name.replace('_', '-')}", help=purpose, **kind)
 
 
+def _keeping(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--store", metavar="FILE", help="keep every replication here, and resume")
+    parser.add_argument(
+        "--check-store",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="run one stored replication of each system again, to see that the model is the same",
+    )
+    _reporting(parser)
+
+
 def _reporting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--report", action="append", metavar="OUTPUT", help="also average this output; may repeat"
     )
-    parser.add_argument(
-        "--map", metavar="FILE", help="also draw the verdicts over a grid's parameters"
-    )
 
 
-def _output(parser: argparse.ArgumentParser) -> None:
+def _output(parser: argparse.ArgumentParser, of_a_grid: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--csv", metavar="FILE", help="also write the table as CSV")
     add("--plot", metavar="FILE", help="also draw a picture (.png, .pdf or .svg)")
+    if of_a_grid:
+        add("--map", metavar="FILE", help="also draw the verdicts over a grid's parameters")

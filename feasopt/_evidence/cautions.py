@@ -61,9 +61,16 @@ def caution(systems: Array, flags: Array, names: list[str], words: str, note: st
 
 
 def of_the_data(
-    record: Record, systems: Array, relied_on: Array, outputs: tuple[str, ...]
+    record: Record,
+    systems: Array,
+    relied_on: Array,
+    outputs: tuple[str, ...],
+    tested: tuple[Array, Array] | None = None,
 ) -> Iterator[Caution]:
-    """Qualify verdicts that rely on some constraints, (systems, constraints)."""
+    """Qualify verdicts that rely on some constraints, (systems, constraints).
+
+    Each g is compared with zero, unless ``tested`` pairs constraints with other values.
+    """
     if not len(systems):
         return
     body, ranges, n = record.body, record.ranges, record.statistics.n[systems]
@@ -90,7 +97,7 @@ def of_the_data(
     yield from caution(
         systems,
         by_t_test
-        & np.concatenate([_heavy_tailed(record, part) for part in record.groups(systems)]),
+        & np.concatenate([_heavy_tailed(record, part, tested) for part in record.groups(systems)]),
         names,
         "heavy-tailed",
         "The data of {} look heavy-tailed, so there the guarantee rests on the guards. To be "
@@ -107,11 +114,14 @@ def of_the_data(
     )
 
 
-def _heavy_tailed(record: Record, systems: Array) -> Array:
+def _heavy_tailed(record: Record, systems: Array, tested: tuple[Array, Array] | None) -> Array:
     tally, n = record.along, record.statistics.n[systems]
     kurtosis, sd = tally.kurtosis(systems, n), tally.moments(systems, n)[0]
     high = kurtosis > np.clip(_SHARE_OF_N * n, _HEAVY_IN_A_SMALL_SAMPLE, _HEAVY)
     if (suspect := high & (n < _AVERAGED_OUT * kurtosis)).any():
         g = record.body.values(record.statistics.mean(systems)).T
-        suspect &= np.abs(g) <= _OUT_OF_REACH * sd
+        rows, values = tested or (np.arange(len(g)), np.zeros(len(g)))
+        nearest = np.full(g.shape, np.inf)
+        np.minimum.at(nearest, rows, np.abs(g[rows] - values[:, None]))
+        suspect &= nearest <= _OUT_OF_REACH * sd
     return suspect.T

@@ -28,6 +28,8 @@ _WAYS_TO_MISLEAD = 3.0
 # errs. So γ is multiplied by 0.5 + 2γ, up to 4. These were set by simulation, to hold a lone
 # lognormal system to its level while normal ones pay next to nothing.
 _TRUST_AT_ZERO, _DISTRUST, _MOST_DISTRUST = 0.5, 2.0, 4.0
+# Once n is this many times γ², the sample has seen its tail, and the multiplier fades towards one.
+_TAIL_SEEN = 200
 # The Cornish–Fisher expansion is for moderate boundaries, and is not followed beyond this one.
 _LARGEST_EXPANDED = 8.0
 
@@ -40,7 +42,11 @@ def skewness(summary: Summary, test: Test) -> Array:
     """
     n, c = summary.n, test.boundary(summary.n)
     gamma = np.maximum(summary.skewness, 0.0) * ~summary.binary
-    gamma *= np.minimum(_TRUST_AT_ZERO + _DISTRUST * gamma, _MOST_DISTRUST)
+    distrust = np.minimum(_TRUST_AT_ZERO + _DISTRUST * gamma, _MOST_DISTRUST)
+    if n.max() > _TAIL_SEEN:
+        unseen = np.minimum(_TAIL_SEEN * np.maximum(gamma**2, 1.0) / n, 1.0)
+        distrust = np.minimum(distrust, 1 + (distrust - 1) * unseen)
+    gamma *= distrust
     term = gamma * ((2 * np.minimum(c, _LARGEST_EXPANDED) ** 2 + 1) / (6 * np.sqrt(n)))
     return standard_errors(c + np.minimum(term, n), summary)
 

@@ -105,7 +105,7 @@ class Record:
             doubts.append(np.broadcast_to(uses @ doubted, tally.spread.shape))
         self._range.clear()
         raised = [doubt for doubt in doubts if doubt is not None]
-        return np.any(raised, axis=0) if raised else None
+        return np.any(raised, axis=0) & (self.statistics.n > 0)[:, None] if raised else None
 
     def groups(self, systems: Array) -> list[Array]:
         """Split systems into groups whose samples stay in the processor's cache."""

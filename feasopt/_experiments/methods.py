@@ -21,8 +21,8 @@ from feasopt._regions import checks
 from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Tolerance
 from feasopt._running.advice import advising
-from feasopt._running.classify import Interrupted, classify
-from feasopt._running.driver import Driver
+from feasopt._running.classify import classify
+from feasopt._running.driver import Driver, Interrupted
 from feasopt._running.progress import Progress
 from feasopt._running.signals import tidy_termination
 from feasopt._simulation import streams

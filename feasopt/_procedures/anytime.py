@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from feasopt._procedures import schedule
 from feasopt._procedures.batur_kim import SCOPES
 from feasopt._procedures.judge import HOW_EXACT, Judge, claim
@@ -56,19 +54,8 @@ class Anytime:
         checks.within("step", self.step, 0, schedule.LONGEST_STEP)
 
     def steps(self, run: Run) -> Steps:
-        judge = Judge(run, self, first_look=int(self.n0))
-        wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
-        sampled = run.systems
-        yield run.first_stage(int(self.n0))
-        while True:
-            for systems, progress in judge.look(sampled):
-                wait[systems] = schedule.until_next_look(progress, self.step)
-                if run.budget is not None:
-                    need[systems] = np.maximum(schedule.likely_need(progress), wait[systems])
-            if not len(live := run.live):
-                return
-            sampled = schedule.affordable(live, need[live], run.remaining)
-            yield sampled, wait[sampled]
+        judge = Judge.of_every_system(run, self, first_look=int(self.n0))
+        return schedule.until_decided(run, judge.look, int(self.n0), self.step)
 
     def guarantee(self, run: Run) -> str:
         return f"{claim(run, self)}: {HOW_EXACT}"

@@ -1,13 +1,14 @@
-"""From evidence to verdicts: the rule that ``Anytime`` and ``assess`` share."""
+"""From evidence to verdicts: the rule that ``Anytime``, ``assess`` and ``select`` share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from feasopt._evidence import cautions
+from feasopt._evidence.bounds import together
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.inside import Inside
 from feasopt._evidence.mixture import COUNTS
@@ -22,6 +23,9 @@ from feasopt._regions.body import Body
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.program import Array
 
+if TYPE_CHECKING:
+    from feasopt._procedures.anytime import Anytime
+
 # What every guarantee that rests on the evidence layer ends with.
 HOW_EXACT = (
     "exactly so for normal outputs or declared bounds, and otherwise approximately: events too "
@@ -33,8 +37,6 @@ class Settings(Protocol):
     @property
     def tolerance(self) -> Tolerance: ...
     @property
-    def scope(self) -> str: ...
-    @property
     def bounds(self) -> Any: ...
     @property
     def constant(self) -> Any: ...
@@ -43,26 +45,39 @@ class Settings(Protocol):
 class Judge:
     """Feasible once every constraint has passed, each at some look; infeasible once shown outside.
 
-    A system cannot be wrong both ways, so each verdict gets all of its level β. ``first_look`` is
-    the number of replications at the first look, or None if that is the only one.
+    ``levels`` has the β of a wrong "feasible" and of a wrong "infeasible", for one system.
+    ``first_look`` is the number of replications at the first look, or None if that is the only one.
     """
 
-    def __init__(self, run: Run, settings: Settings, first_look: int | None) -> None:
+    def __init__(
+        self, run: Run, settings: Settings, levels: tuple[float, float], first_look: int | None
+    ) -> None:
         self.run, zones = run, run.region._zones(settings.tolerance)
         checked_tolerances(run, settings.tolerance)
-        # The union bound over systems needs no independence.
-        beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
         body, self.epsilon = zones.wide, zones.epsilon * zones.wide.uses.any(axis=1)
         self.record = self._narrow = Record(run, body, settings.bounds, settings.constant)
         if zones.narrow is not body:
             self._narrow = Record(run, zones.narrow, settings.bounds, settings.constant)
-        test = Student(beta, sequential=first_look is not None)
+        test = Student(levels[0], sequential=first_look is not None)
         self.inside = Inside(self.record, self.epsilon, test, run.solver)
-        self.outside = Outside(self._narrow, self.epsilon, beta, run.solver, first_look)
+        self.outside = Outside(self._narrow, self.epsilon, levels[1], run.solver, first_look)
         self._vacuous = needing_no_data(run, body, self.epsilon)
         self.passed = self._vacuous.copy()
         self._more = np.zeros((2, len(run.n)), dtype=np.int64)
-        run.explain(self._cautions)
+
+    @classmethod
+    def of_every_system(cls, run: Run, settings: Anytime, first_look: int | None) -> Judge:
+        """A system cannot be wrong both ways, so each verdict gets its whole share of α."""
+        # The union bound over systems needs no independence.
+        beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
+        judge = cls(run, settings, (beta, beta), first_look)
+        run.explain(judge._cautions)
+        return judge
+
+    def reopen(self, systems: Array) -> None:
+        """Forget what these systems have shown, so that the next look judges all their data."""
+        self.passed[systems] = self._vacuous[systems]
+        self.run.withdraw(systems)
 
     def look(self, sampled: Array) -> Iterator[tuple[Array, Progress]]:
         """Give the verdicts that are due, and yield the systems in groups with their progress.
@@ -73,7 +88,7 @@ class Judge:
         for doubted in (doubted for doubted in heard if doubted is not None):
             self.passed &= ~doubted | self._vacuous
             self.run.withdraw(reopened := np.flatnonzero(doubted.any(axis=1)))
-            sampled = np.concatenate([sampled, reopened[~np.isin(reopened, sampled)]])
+            sampled = together(sampled, reopened)
         for systems in self.record.groups(sampled):
             sample = self.record.sample(systems)
             inside, outside = self._progress(sample)
@@ -108,16 +123,17 @@ class Judge:
             sample = self._narrow.sample(sample.systems).at(sample.along.n)
         return inside, self.outside.progress(sample, inside >= 1)
 
+    def cautions_on(self, decided: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
+        """A pass relies on every constraint, and a failure on those that the mean breaks."""
+        g, passed = self.record.body.values(self.run.mean(decided)), self.passed[decided]
+        relied_on = passed.all(axis=1, keepdims=True) | (g > -self.epsilon) & ~passed
+        return cautions.of_the_data(
+            self.record, decided, relied_on & ~self._vacuous[decided], outputs
+        )
+
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         run = self.run
-        decided = np.flatnonzero(run.decided)
-        # "Feasible" relies on every constraint, and "infeasible" on those that the mean breaks.
-        g = self.record.body.values(run.mean(decided))
-        feasible = self.passed[decided].all(axis=1, keepdims=True)
-        relied_on = (feasible | (g > -self.epsilon) & ~self.passed[decided]) & ~self._vacuous[
-            decided
-        ]
-        yield from cautions.of_the_data(self.record, decided, relied_on, outputs)
+        yield from self.cautions_on(np.flatnonzero(run.decided), outputs)
         if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1))):
             yield from undecided.advice(self, open_, outputs)
 
@@ -134,7 +150,7 @@ def needing_no_data(run: Run, body: Body, epsilon: Array) -> Array:
     return found
 
 
-def claim(run: Run, settings: Settings) -> str:
+def claim(run: Run, settings: Anytime) -> str:
     whom = "no verdict is" if settings.scope == "all" else "a given system's verdict is not"
     by = " by the tolerance or more" if run.region._zones(settings.tolerance).given else ""
     return f"With probability at least {percent(run.confidence)}, {whom} wrong{by}"

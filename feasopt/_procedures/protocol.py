@@ -139,16 +139,7 @@ class Run:
 
     def first_stage(self, n0: int) -> Request:
         """Return the request for ``n0`` replications of each system, if the caps allow it."""
-        if n0 > self.max_per_system:
-            raise InputError(
-                f"max_per_system={self.max_per_system} is below the first stage of {n0}. "
-                "Raise it, or lower n0."
-            )
-        if (needed := n0 * len(self.n)) > self.remaining:
-            raise InputError(
-                f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
-                f"{len(self.n):,} systems = {needed:,}. Raise the budget, or lower n0."
-            )
+        self._check_first_stage(n0, len(self.n))
         return self.systems, n0
 
     def decide(self, systems: Array, feasible: ArrayLike) -> None:
@@ -172,6 +163,18 @@ class Run:
     def watch(self, watcher: Callable[[Batch], None]) -> None:
         """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
         self._watchers.append(watcher)
+
+    def _check_first_stage(self, n0: int, count: int) -> None:
+        if n0 > self.max_per_system:
+            raise InputError(
+                f"max_per_system={self.max_per_system} is below the first stage of {n0}. "
+                "Raise it, or lower n0."
+            )
+        if (needed := n0 * count) > self.remaining:
+            raise InputError(
+                f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
+                f"{count:,} systems = {needed:,}. Raise the budget, or lower n0."
+            )
 
     def _require_budget(self, method: object) -> int:
         if self.budget is None:

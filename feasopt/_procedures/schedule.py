@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.mixture import COUNTS, REMEMBERED
+from feasopt._procedures.protocol import Run, Steps
 from feasopt_solvers.program import Array
 
 # The next look comes when a verdict could first be due, given this many standard errors of luck.
@@ -41,15 +43,39 @@ class Progress:
         return np.clip(self.share.max(axis=0), -_FAR, 1.0) * c, c
 
 
+def until_decided(
+    run: Run, look: Callable[[Array], Iterable[tuple[Array, Progress]]], n0: int, step: float
+) -> Steps:
+    """Sample every live system until its next look. ``look`` decides, and reports progress."""
+    wait, need = np.zeros(len(run.n), dtype=np.int64), np.zeros(len(run.n))
+    sampled = run.systems
+    yield run.first_stage(n0)
+    while True:
+        for systems, progress in look(sampled):
+            wait[systems] = until_next_look(progress, step)
+            if run.budget is not None:
+                need[systems] = np.maximum(likely_need(progress), wait[systems])
+        if not len(live := run.live):
+            return
+        sampled = affordable(live, need[live], run.remaining)
+        yield sampled, wait[sampled]
+
+
 def until_next_look(progress: Progress, step: float) -> Array:
     """Solve for the steps d in which drift and luck, ``d·z/n + _LUCK·√(d/n)``, reach c from z."""
     n, (z, c) = progress.n, progress.as_t()
     root = 2 * (c - z) / (_LUCK + np.sqrt(_LUCK**2 + 4 * np.maximum(z, 0.0) * (c - z)))
-    growth = np.minimum(root**2, _MOST_GROWTH * np.minimum(n / _BOUNDARIES_SETTLE, 1.0))
-    look = _on_the_grid(n, (n * (1 + growth)).astype(np.int64))
+    more = to_grow(n, root**2, 0.0)
     if not z.all():  # An output that has never varied is waiting for just this count.
-        look = np.where((z == 0) & (n < PATIENCE), np.minimum(look, PATIENCE), look)
-    return np.maximum(look - n, np.ceil(step * n).astype(np.int64))
+        more = np.where((z == 0) & (n < PATIENCE), np.minimum(more, PATIENCE - n), more)
+    return np.maximum(more, np.ceil(step * n).astype(np.int64))
+
+
+def to_grow(n: Array, growth: Array | float, step: float) -> Array:
+    """Return the replications that raise n by about this share, and by ``step`` at least."""
+    growth = np.minimum(growth, _MOST_GROWTH * np.minimum(n / _BOUNDARIES_SETTLE, 1.0))
+    more = _on_the_grid(n, (n * (1 + growth)).astype(np.int64)) - n
+    return np.maximum(more, np.ceil(step * n).astype(np.int64)) if step else more
 
 
 def likely_need(progress: Progress) -> Array:

@@ -32,11 +32,18 @@ def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
     for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
         alone = run.region.names and body.uses[j].sum() == 1
         key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None
-        message = (
-            f"The tolerance {epsilon[j]:g} dwarfs the limit in {body.labels[j]}: a mean that is "
-            f"{epsilon[j]:g} past it may be called feasible. Give each constraint its own, as in "
-            f"tolerance={{{key or body.labels[j]!r}: {limits[j] / 10:.2g}}}."
-        )
-        warnings.warn(message, FeasoptWarning, stacklevel=2)
-        run.explain(general_note(message))
+        warn_if_it_dwarfs(run, epsilon[j], limits[j], body.labels[j], key or body.labels[j])
     return epsilon
+
+
+def warn_if_it_dwarfs(run: Run, epsilon: float, limit: float, label: str, key: str) -> bool:
+    if not epsilon >= abs(limit) > 0:
+        return False
+    message = (
+        f"The tolerance {epsilon:g} dwarfs the limit in {label}: a mean that is {epsilon:g} past "
+        "it may be called feasible. Give each constraint its own, as in "
+        f"tolerance={{{key!r}: {abs(limit) / 10:.2g}}}."
+    )
+    warnings.warn(message, FeasoptWarning, stacklevel=2)
+    run.explain(general_note(message))
+    return True

@@ -150,7 +150,7 @@ def assess(
 def _judged(
     run: Run, method: Anytime, recorded: Recorded, report: Sequence[str], sequential: bool
 ) -> Result:
-    judge, dim = Judge(run, method, first_look=1 if sequential else None), run.region.dim
+    judge, dim = Judge.of_every_system(run, method, 1 if sequential else None), run.region.dim
     reported = Moments(len(run.n), len(report)) if report else None
     starts = np.cumsum(recorded.counts) - recorded.counts
     for systems, counts in split(run.systems, recorded.counts, dim):

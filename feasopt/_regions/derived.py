@@ -92,11 +92,14 @@ class Quantity:
     def below(self, means: Array) -> Array:
         return means @ self.denominator[:-1] + self.denominator[-1]
 
+    def at(self, means: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (means @ self.numerator[:-1] + self.numerator[-1]) / self.below(means)
+
     def estimate(self, means: Array, cov_of_means: Array) -> tuple[Array, Array]:
         """Return the value, and its standard error by the delta method."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            below = self.below(means)
-            value = (means @ self.numerator[:-1] + self.numerator[-1]) / below
+            below, value = self.below(means), self.at(means)
             slope = (self.numerator[:-1] - value[:, None] * self.denominator[:-1]) / below[:, None]
             variance = np.einsum("sm,smn,sn->s", slope, cov_of_means, slope)
             return value, np.sqrt(np.maximum(variance, 0.0))

@@ -56,24 +56,20 @@ def parse_region(
     texts = [requirements] if isinstance(requirements, str) else requirements
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise RegionError('Give requirements as text, such as ["wait <= 6", "cost <= 120"].')
-    meaning, writers, seen = _Meaning(), list[_Writer](), dict[str, None]()
+    meaning, writers = _Meaning(), list[_Writer]()
     for parser in map(Parser, texts):
         constraints = parser.constraints()
-        meaning.calls |= parser.calls
-        meaning.outputs |= {} if parser.calls else dict.fromkeys(parser.names)
+        meaning.take(parser)
         writers += [meaning.constraint(label, g) for label, g in constraints]
-        seen |= dict.fromkeys(parser.names)
-    sources = output_names(names) or tuple(seen)
-    for name in (name for name in seen if name not in sources):
-        raise RegionError(unknown("output", name, sources))
-    own = [name for name in sources if name in meaning.outputs or name not in seen]
-    outputs = (*own, *(name for name in meaning.outputs if name in meaning.derived))
-    if writers:
-        output_names(outputs, len(outputs))
-    region = region_of([b for write in writers for b in write(outputs)], len(outputs), outputs)
-    if meaning.derived:
-        region._derived, region._sources = meaning.derived, sources
-    return region
+    return meaning.region(writers, names)
+
+
+def parse_sum(text: str) -> Region:
+    """Read a weighted sum of means, as the region of one row, whose g is that sum."""
+    meaning, parser = _Meaning(), Parser(text)
+    polynomial = parser.expression()
+    meaning.take(parser)
+    return meaning.region([meaning.weighted_sum(text, polynomial)], None)
 
 
 def as_region(region: Any) -> Region:
@@ -91,6 +87,36 @@ class _Meaning:
         self.calls: dict[str, Call] = {}
         self.derived: dict[str, Derived] = {}
         self.outputs: dict[str, None] = {}
+        self.seen: dict[str, None] = {}
+
+    def take(self, parser: Parser) -> None:
+        self.calls |= parser.calls
+        self.outputs |= {} if parser.calls else dict.fromkeys(parser.names)
+        self.seen |= dict.fromkeys(parser.names)
+
+    def region(self, writers: list[_Writer], names: Sequence[str] | None) -> Region:
+        sources = output_names(names) or tuple(self.seen)
+        for name in (name for name in self.seen if name not in sources):
+            raise RegionError(unknown("output", name, sources))
+        own = [name for name in sources if name in self.outputs or name not in self.seen]
+        outputs = (*own, *(name for name in self.outputs if name in self.derived))
+        if writers:
+            output_names(outputs, len(outputs))
+        region = region_of([b for write in writers for b in write(outputs)], len(outputs), outputs)
+        if self.derived:
+            region._derived, region._sources = self.derived, sources
+        return region
+
+    def weighted_sum(self, label: str, polynomial: Polynomial) -> _Writer:
+        self.label = label
+        linear = all(call.function in (*_POOLED, "baseline") for call in self.calls.values())
+        g = self._in_outputs(polynomial) if linear else polynomial
+        if not linear or any(len(term) > 1 for term in g) or not any(self._outputs_in(g)):
+            self._refuse(
+                "it must be an output, or a weighted sum of outputs such as cost + 10*wait. Have "
+                "the simulator return anything else as one number for each replication"
+            )
+        return lambda outputs: [polynomial_block(label, g, outputs)]
 
     def constraint(self, label: str, g: Polynomial) -> _Writer:
         self.label, terms = label, [term for term, weight in g.items() if term and weight]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Region:
     # outputs that all of them need, in the order in which it may give them.
     _derived: Mapping[str, Derived] = {}
     _sources: tuple[str, ...] = ()
+    # Whether the outputs were gathered from several arguments, so that their order is not plain.
+    _gathered = False
 
     def __init__(self) -> None:
         raise InputError("Region is a base class. Use Box, Ball, parse_region or another maker.")
@@ -79,26 +82,28 @@ class Region:
             return NotImplemented
         if self.names and other.names:
             names = tuple(dict.fromkeys(self.names + other.names))
-            blocks = [
-                block.embedded(np.array([names.index(name) for name in own]), len(names))
-                for part, own in ((self, self.names), (other, other.names))
-                for block in part._body.blocks
-            ]
-            return self._joined(other, region_of(blocks, len(names), names))
+            both = self._blocks_among(names) + other._blocks_among(names)
+            return region_of(both, len(names), names)._deriving([self, other])
         if self.dim != other.dim:
             raise RegionError(
                 f"Regions of {self.dim} and {other.dim} outputs cannot be matched by position. "
                 "Give both of them names=[...]."
             )
         both = self._body.blocks + other._body.blocks
-        return self._joined(other, region_of(both, self.dim, self.names or other.names))
+        return region_of(both, self.dim, self.names or other.names)._deriving([self, other])
 
-    def _joined(self, other: Region, both: Region) -> Region:
-        if self._derived or other._derived:
-            sources = (part._sources or part.names or () for part in (self, other))
-            both._derived = {**self._derived, **other._derived}
-            both._sources = tuple(dict.fromkeys(name for names in sources for name in names))
-        return both
+    def _blocks_among(self, names: Sequence[str]) -> tuple[Block, ...]:
+        """Return the constraints, over a longer list of outputs."""
+        columns = np.array([names.index(name) for name in display_names(self.names, self.dim)])
+        return tuple(block.embedded(columns, len(names)) for block in self._body.blocks)
+
+    def _deriving(self, parts: Sequence[Region]) -> Region:
+        """Have a new region derive its outputs as its parts do, and return it."""
+        if any(part._derived for part in parts):
+            sources = (part._sources or part.names or () for part in parts)
+            self._derived = {k: v for part in parts for k, v in part._derived.items()}
+            self._sources = tuple(dict.fromkeys(name for names in sources for name in names))
+        return self
 
     @property
     def _ratios(self) -> list[Ratio]:
@@ -283,6 +288,14 @@ def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) ->
     else:
         raise RegionError("The region has no constraint. Give at least one.")
     region._define(blocks, dim, names)
+    return region
+
+
+def everywhere(dim: int, names: Sequence[str] | None, ratios: Sequence[Ratio] = ()) -> Region:
+    """Return the whole space, for a run that limits nothing. It may estimate some ``ratios``."""
+    region, A, b = Region.__new__(Region), np.zeros((1, dim)), np.ones(1)
+    blocks = (Rows(("none",), A, b), *(replace(ratio, A=A, b=b) for ratio in ratios))
+    region._names, region._body = output_names(names, dim), Body(blocks, np.zeros(dim))
     return region
 
 

@@ -84,8 +84,7 @@ class Parser:
             self._fail("the comma is not understood. Write numbers as 1200.5")
         if self.token == "and" or self._at(","):
             self._fail(_SEVERAL)
-        if self.kind != "end":
-            self._fail("an operator is missing. Write 2*x, and put a name with spaces in backticks")
+        self._finish()
         if not relations:
             self._fail("it needs <= or >=, as in wait <= 6")
         found = []
@@ -98,6 +97,17 @@ class Parser:
                 self._fail("it limits no output")
             found.append((f"{left} {relation} {right}", g))
         return found
+
+    def expression(self) -> Polynomial:
+        found = self._sum()
+        if self._at(*_RELATIONS):
+            self._fail("give the quantity alone, with no limit")
+        self._finish()
+        return found
+
+    def _finish(self) -> None:
+        if self.kind != "end":
+            self._fail("an operator is missing. Write 2*x, and put a name with spaces in backticks")
 
     def _advance(self) -> str:
         passed, match = self.token, _TOKEN.match(self.text, self.end)

@@ -12,68 +12,145 @@ import numpy as np
 
 from feasopt._evidence.moments import Moments
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
+from feasopt._procedures.selecting import Select
+from feasopt._procedures.sweeping import Sweeping
+from feasopt._regions.constraints import Rows
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import body_of, display_names
 from feasopt._results.names import listing
-from feasopt._results.result import Estimate, Result
+from feasopt._results.report import Estimate, parts_of
+from feasopt._results.result import VERDICTS, Result
+from feasopt._results.selection import (
+    BEST_GUESS,
+    IN_THE_RUNNING,
+    NOT_SIMULATED,
+    PICK,
+    SET_ASIDE,
+    Selection,
+)
+from feasopt._results.sweep import Sweep
 from feasopt._version import __version__
 from feasopt.oracles._convex import chunks
 from feasopt_solvers.program import Array
 from feasopt_solvers.registry import BUILT_IN
 
-VERDICTS = np.array(["undecided", "feasible", "infeasible"])
+_PARTIAL = "The run has not finished: this result is partial."
 
 
-def summarise(
+def summarise(run: Run, method: Method, complete: bool, **facts: Any) -> Any:
+    """Return a ``Result``, or what this method has in place of one. ``facts`` go to ``_shared``."""
+    shared = _shared(run, method, complete, **facts)
+    kinds: dict[type, Any] = {Select: _selection, Sweeping: _sweep}
+    return kinds.get(type(method), _result)(run, method, shared)
+
+
+def _shared(
     run: Run,
     method: Method,
+    complete: bool,
     *,
     outputs: Sequence[str] | None,
     reported: dict[str, Estimate],
     seed: int | None,
     simulated: Array,
-    complete: bool,
     reused: int = 0,
-) -> Result:
-    n, verdicts, solver = run.n.copy(), run._verdicts, run.solver
-    outputs = display_names(outputs, run.region.dim)
-    guess = np.where(verdicts == UNDECIDED, run._leanings, verdicts)
-    best_guess, open_ = guess == FEASIBLE, np.flatnonzero((guess == UNDECIDED) & (n > 0))
-    best_guess[open_] = body_of(run.region).contains(run.mean(open_))
+) -> dict[str, Any]:
+    """Return the fields of a ``Report``."""
+    outputs, solver = display_names(outputs, run.region.dim), run.solver
     cautions, notes = _cautions(run, outputs, complete)
     means, stderr = means_and_errors(run._moments)
-    return Result(
-        names=list(run.names),
-        outputs=outputs,
-        verdicts=VERDICTS[verdicts],
-        best_guess=best_guess,
-        reasons=_reasons(run),
-        cautions=cautions,
-        n=n,
-        simulated=simulated,
-        reused=reused,
-        means=means,
-        stderr=stderr,
-        guarantee=method.guarantee(run),
-        notes=(*_why_it_stopped(run, complete), *notes),
-        complete=complete,
-        region=run.region,
-        method=method,
-        confidence=run.confidence,
-        seed=seed,
-        versions=dict(_versions(solver.name)),
-        solver_stats={
+    return {
+        "names": list(run.names),
+        "outputs": outputs,
+        "cautions": cautions,
+        "n": run.n.copy(),
+        "simulated": simulated,
+        "reused": reused,
+        "means": means,
+        "stderr": stderr,
+        "guarantee": method.guarantee(run),
+        "notes": (*[_PARTIAL] * (not complete), *notes),
+        "complete": complete,
+        "confidence": run.confidence,
+        "seed": seed,
+        "versions": dict(_versions(solver.name)),
+        "solver_stats": {
             "solver": solver.name,
             "programs": solver.programs,
             "build_time": solver.build_time,
             "solve_time": solver.solve_time,
         },
-        baseline=None if run.baseline is None else run.names[run.baseline],
-        common=run.common,
-        _spent=run._spent,
-        _quantities=quantities(run),
-        _reported=reported,
+        "baseline": None if run.baseline is None else run.names[run.baseline],
+        "common": run.common,
+        "_spent": run._spent,
+        "_parts": parts_of(run.region),
+        "_quantities": quantities(run),
+        "_reported": reported,
+    }
+
+
+def _result(run: Run, method: Method, shared: dict[str, Any]) -> Result:
+    guess = np.where(run.decided, run._verdicts, run._leanings)
+    best_guess, open_ = guess == FEASIBLE, np.flatnonzero((guess == UNDECIDED) & (run.n > 0))
+    best_guess[open_] = body_of(run.region).contains(run.mean(open_))
+    return Result(
+        verdicts=VERDICTS[run._verdicts],
+        best_guess=best_guess,
+        reasons=_reasons(run),
+        region=run.region,
+        method=method,
+        **_with_stops(shared, run, ~run.decided, "without a verdict", "every system was decided"),
     )
+
+
+def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
+    contest, objective = method.contest, method.objective
+    # Until the run is over, the contest may not have seen all that the statistics hold.
+    pick = contest.pick() if shared["complete"] else None
+    standing = np.isin(run.systems, contest.standing())
+    none_feasible = shared["complete"] and not standing.any()
+    guess = contest.best_guess() if pick is None else pick
+    roles = np.where(run.n > 0, np.where(standing, IN_THE_RUNNING, SET_ASIDE), NOT_SIMULATED)
+    roles = roles.astype(object)
+    if guess is not None:
+        roles[guess] = BEST_GUESS if pick is None else PICK
+    if objective.known is None:
+        assert objective.row is not None
+        scores = _estimate_of_row(run, objective.row)
+    else:
+        scores = Estimate(objective.known, np.zeros(len(run.n)))
+    return Selection(
+        status="none feasible" if none_feasible else "undecided" if pick is None else "found",
+        best=None if pick is None else run.names[pick],
+        best_guess=None if guess is None else run.names[guess],
+        roles=roles,
+        objective=objective.name,
+        maximize=objective.sign < 0,
+        within=method.within,
+        region=None if contest.judge is None else run.region,
+        _scores=scores,
+        **_with_stops(
+            shared, run, standing & (pick is None), "in the running", "the answer was known"
+        ),
+    )
+
+
+def _sweep(run: Run, method: Sweeping, shared: dict[str, Any]) -> Sweep:
+    for swept in method.limits.quantities:
+        if swept.name not in (*shared["outputs"], *shared["_quantities"]) and run.region.names:
+            shared["_quantities"][swept.name] = _estimate_of_row(run, swept.block)
+    return Sweep(
+        _rectangles=method.rectangles(),
+        _method=Sweeping(method.limits, method.n0, method.bounds, method.step, method.constant),
+        _solver=run.solver,
+        **_with_stops(shared, run, ~run.decided, "unsettled", "every limit was settled"),
+    )
+
+
+def _estimate_of_row(run: Run, row: Rows) -> Estimate:
+    a, means = row.A[0], means_and_errors(run._moments)[0]
+    variance = np.einsum("m,smn,n->s", a, run.cov(run.systems), a) / np.maximum(run.n, 1)
+    return Estimate(row.values(means)[:, 0], np.sqrt(np.maximum(variance, 0.0)))
 
 
 def means_and_errors(moments: Moments) -> tuple[Array, Array]:
@@ -98,15 +175,18 @@ def estimates(names: Sequence[str], moments: Moments | None) -> dict[str, Estima
     return {name: Estimate(means[:, j], stderr[:, j]) for j, name in enumerate(names)}
 
 
-def _why_it_stopped(run: Run, complete: bool) -> list[str]:
-    if not complete:
-        return ["The run has not finished: this result is partial."]
+def _with_stops(
+    shared: dict[str, Any], run: Run, open_: Array, left: str, aim: str
+) -> dict[str, Any]:
+    """Put first among the notes which cap ended the run, while some systems were still open."""
     notes, at_cap = [], run.n >= run.max_per_system
-    if len(capped := np.flatnonzero(~run.decided & at_cap)):
-        notes.append(f"max_per_system stopped {listing(run.names, capped)} without a verdict.")
-    if not run.remaining and (~run.decided & ~at_cap).any():
-        notes.append("The budget ran out before every system was decided.")
-    return notes
+    if len(capped := np.flatnonzero(open_ & at_cap)):
+        notes.append(f"max_per_system stopped {listing(run.names, capped)} {left}.")
+    # A first stage is not begun unless the budget can finish it.
+    spent = not run.remaining or (run.budget is not None and not run.n[open_].all())
+    if spent and (open_ & ~at_cap).any():
+        notes.append(f"The budget ran out before {aim}.")
+    return shared | {"notes": (*notes, *shared["notes"])} if shared["complete"] else shared
 
 
 def _cautions(run: Run, outputs: tuple[str, ...], complete: bool) -> tuple[Array, list[str]]:

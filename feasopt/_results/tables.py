@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,11 +24,15 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns over ``count`` rows, and the sentences below them. An empty column is left out."""
+    """Columns over ``count`` rows, and the sentences below them. An empty column is left out.
+
+    If ``rows`` are given, just those are shown.
+    """
 
     columns: Sequence[Column]
     count: int
     sentences: Sequence[str]
+    rows: Sequence[int] | None = None
 
     def as_text(self, limit: int | None) -> str:
         padded = [
@@ -52,8 +56,8 @@ class Table:
         return f'<div class="tex2jax_ignore mathjax_ignore">{table}{text}</div>'
 
     def _cells(self, limit: int | None) -> list[tuple[Column, list[str]]]:
-        rows: Sequence[int | None] = range(self.count)
-        if limit is not None and self.count > limit:
+        rows: Sequence[int | None] = self.rows or range(self.count)
+        if limit is not None and len(rows) > limit:
             rows = [*rows[:_ROWS_AT_EACH_END], None, *rows[-_ROWS_AT_EACH_END:]]
         found = []
         for column in self.columns:
@@ -63,7 +67,9 @@ class Table:
         return found
 
 
-def estimate_columns(estimates: dict[str, tuple[Array, Array]], reported: int = 0) -> list[Column]:
+def estimate_columns(
+    estimates: Mapping[str, tuple[Array, Array]], reported: int = 0
+) -> list[Column]:
     """Return a column for each of the first few means, and for the last ``reported``."""
 
     def column(name: str, means: Array, stderr: Array) -> Column:
@@ -91,7 +97,7 @@ def requirements(labels: Sequence[str]) -> str:
     """Say what was asked of the means, and what the table's ± stands for."""
     rest = len(labels) - _REQUIREMENTS_SHOWN
     listed = "; ".join([*labels[:_REQUIREMENTS_SHOWN], *[f"and {rest:,} more"] * (rest > 0)])
-    return f"Required of the means: {listed}. ± is one standard error."
+    return f"Required of the means: {listed}. " * bool(labels) + "± is one standard error."
 
 
 def _printable(text: str) -> str:

@@ -14,21 +14,12 @@ from feasopt._regions.parsing import RegionLike
 from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.advice import advising
-from feasopt._running.driver import Driver
-from feasopt._running.progress import Progress
-from feasopt._running.signals import tidy_termination
+from feasopt._running.driver import run_to_the_end
 from feasopt._running.study import DEFAULT
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
-from feasopt._simulation.workers import Workers, workers_for
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import FeasoptError, InputError, unknown
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. ``result`` holds what was known by then."""
-
-    result: Result
+from feasopt_solvers.errors import InputError, unknown
 
 
 @advising
@@ -101,8 +92,7 @@ def classify(
     >>> classify(systems, fo.Box(upper=[2]), rng=1).verdicts.tolist()
     ['feasible', 'infeasible']
     """
-    pool = workers_for(workers, executor)
-    study = Driver(
+    return run_to_the_end(
         systems,
         region,
         method,
@@ -111,32 +101,15 @@ def classify(
         max_per_system=max_per_system,
         solver=solver,
         rng=rng,
+        workers=workers,
+        executor=executor,
         store=store,
+        progress=progress,
         report=report,
+        check_store=check_store,
         baseline=baseline,
         common=common,
     )
-    return to_the_end(study, pool, Progress(progress, budget, "replications"), check_store)
-
-
-def to_the_end(study: Driver, pool: Workers | None, bar: Progress, check_store: bool) -> Any:
-    """Drive a study and return its result. An error or Ctrl-C carries the partial one."""
-    with tidy_termination():
-        try:
-            with study:
-                study.drive(pool, bar, check_store)
-        except FeasoptError as error:
-            error.result = study.result()
-            raise
-        except KeyboardInterrupt:
-            stopped = Interrupted("The partial result is this exception's .result.")
-            stopped.result = study.result()
-            raise stopped from None
-        finally:
-            bar.close()
-            if pool is not None:
-                pool.close()
-    return study.result()
 
 
 def replicate(

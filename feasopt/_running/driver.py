@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._procedures.protocol import Method
+from feasopt._procedures.selecting import Select
 from feasopt._regions.parsing import as_region
 from feasopt._results.names import label
 from feasopt._running import staleness
 from feasopt._running.progress import Progress
+from feasopt._running.signals import tidy_termination
 from feasopt._running.study import Study
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.independence import Independence
@@ -19,12 +22,51 @@ from feasopt._simulation.selector import reported_names
 from feasopt._simulation.simulator import Simulator
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
 from feasopt._simulation.tasks import Job, Outcome
-from feasopt._simulation.workers import Workers
-from feasopt_solvers.errors import SimulationError
+from feasopt._simulation.workers import Workers, workers_for
+from feasopt_solvers.errors import FeasoptError, SimulationError
 from feasopt_solvers.program import Array
 
 # A fully sequential method is shown this many of a Normal's rows at once, or half of its n.
 _LOOKAHEAD = 24
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. ``result`` holds what was known by then."""
+
+    result: Any
+
+
+def run_to_the_end(
+    systems: Systems,
+    region: Any,
+    method: Method,
+    *,
+    workers: int,
+    executor: Any,
+    progress: bool | None,
+    check_store: bool,
+    **settings: Any,
+) -> Any:
+    """Drive a study and return its result. An error or Ctrl-C carries the partial one."""
+    pool = workers_for(workers, executor)
+    study = Driver(systems, region, method, **settings)
+    bar = Progress(progress, settings["budget"], "replications")
+    with tidy_termination():
+        try:
+            with study:
+                study.drive(pool, bar, check_store)
+        except FeasoptError as error:
+            error.result = study.result()
+            raise
+        except KeyboardInterrupt:
+            stopped = Interrupted("The partial result is this exception's .result.")
+            stopped.result = study.result()
+            raise stopped from None
+        finally:
+            bar.close()
+            if pool is not None:
+                pool.close()
+    return study.result()
 
 
 class Driver(Study):
@@ -43,6 +85,7 @@ class Driver(Study):
             self._lookahead = _rest_of_block
         self._independence, self._store_notes = Independence(names), list[str]()
         super().__init__(names, region, *arguments, **settings)
+        self._selector.by_position |= self._normal is not None and not self._normal._outputs
 
     def drive(self, workers: Workers | None, progress: Progress, check_store: bool) -> None:
         self._progress, progress.remark = progress, self._remark
@@ -157,6 +200,8 @@ class Driver(Study):
         return str(self._failure(i, j, "it was lost"))
 
     def _remark(self) -> str:
+        if isinstance(self._method, Select):
+            return f"{len(self._method.contest.standing()):,} in the running"
         return f"{np.count_nonzero(self._run.decided):,} of {len(self._names):,} decided"
 
 

@@ -16,16 +16,19 @@ import numpy as np
 from feasopt._evidence.moments import Batch
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.protocol import Method, checked_method
+from feasopt._procedures.sweeping import Sweeping
 from feasopt._regions import checks
 from feasopt._regions.containers import familiar
+from feasopt._regions.limits import Limits
 from feasopt._regions.parsing import RegionLike, as_region
+from feasopt._regions.region import Tolerance
 from feasopt._results.names import is_an_address, label
-from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
 from feasopt._running.advice import advising
 from feasopt._running.inbox import Inbox, consecutive
 from feasopt._running.loop import Loop
 from feasopt._running.pairing import Pairing
+from feasopt._running.questions import selecting
 from feasopt._running.settings import new_run
 from feasopt._running.store import Store
 from feasopt._simulation import outputs, streams
@@ -100,6 +103,46 @@ class Study:
                 self.close()
                 raise
 
+    @classmethod
+    def select(
+        cls,
+        names: Sequence[Any],
+        region: RegionLike | None = None,
+        *,
+        minimize: Any = None,
+        maximize: Any = None,
+        within: float = 0,
+        tolerance: Tolerance = 0,
+        n0: int = 20,
+        bounds: Any = None,
+        step: float = 0.0,
+        constant: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Return a study that asks what ``select`` would simulate, for a ``Selection``."""
+        names = checked_names(names)
+        testing = {"within": within, "n0": n0, "bounds": bounds, "step": step, "constant": constant}
+        asked = selecting(names, None, region, minimize, maximize, tolerance, **testing)
+        return cls(names, *asked, **options)
+
+    @classmethod
+    def sweep(
+        cls,
+        names: Sequence[Any],
+        upper: Any = None,
+        lower: Any = None,
+        *,
+        tolerance: Tolerance = 0,
+        n0: int = 20,
+        bounds: Any = None,
+        step: float = 0.0,
+        constant: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Return a study that asks what ``sweep`` would simulate, for a ``Sweep``."""
+        limits = Limits.read(upper, lower, tolerance)
+        return cls(names, limits.region, Sweeping(limits, n0, bounds, step, constant), **options)
+
     @property
     def done(self) -> bool:
         """Whether the method has finished, or a cap has ended it."""
@@ -147,8 +190,8 @@ class Study:
         self._receive_numbered(i, numbers, selected)
         self._resume()
 
-    def result(self) -> Result:
-        """Return the result so far. Before the study is done, it is marked as partial."""
+    def result(self) -> Any:
+        """Return the ``Result`` so far. Before the study is done, it is marked as partial."""
         run = self._run
         if not self.done and self._inbox.systems and self._pairing is None:
             # Rows that wait for the rest of their round still count in the means.

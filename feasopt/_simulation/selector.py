@@ -34,9 +34,14 @@ class Selector:
 
     def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
         self.region, self.report = region, report
-        self.names, self.dim = region.names, region.dim
+        self.names, self.dim, self.by_position = region.names, region.dim, False
 
     def notes(self) -> Iterator[str]:
+        if self.by_position and self.region._gathered:
+            yield (
+                "The systems' outputs have no names, so they were read in this order: "
+                f"{', '.join(self.region._sources or self.names or ())}. Return a dict to be sure."
+            )
         if self.dim > 1 and self.names not in (self.region.names, self.region._aliases):
             yield (
                 "The region does not name its outputs, so they were taken in the order that the "
@@ -106,7 +111,7 @@ class Selector:
 
     def _by_source(self, values: Array, lead: int) -> dict[str, Any]:
         """Name outputs that came by position. If one is wanted, it is all of them."""
-        sources = self.region._sources
+        sources, self.by_position = self.region._sources, True
         if len(sources) == 1:
             return {sources[0]: values}
         if values.shape[-1] != len(sources):
@@ -116,6 +121,7 @@ class Selector:
     def _by_position(self, values: Any, count: int) -> Any:
         if self.report:
             raise BadOutput("report= needs outputs by name. Return a dict of them")
+        self.by_position = True
         return self._counted(values, count)
 
     def _counted(self, values: Any, count: int) -> Any:

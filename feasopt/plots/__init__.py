@@ -5,5 +5,15 @@ from feasopt.plots._decisions import decision_map
 from feasopt.plots._designs import design_map
 from feasopt.plots._profile import solver_profile
 from feasopt.plots._result import result
+from feasopt.plots._selection import selection
+from feasopt.plots._sweep import sweep
 
-__all__ = ["comparison", "decision_map", "design_map", "result", "solver_profile"]
+__all__ = [
+    "comparison",
+    "decision_map",
+    "design_map",
+    "result",
+    "selection",
+    "solver_profile",
+    "sweep",
+]

@@ -95,12 +95,7 @@ def _panels(ax: Axes | None, counts: list[int], tall: bool) -> list[Axes]:
     figure: Any = ax.get_figure()
     if own:
         figure.set_size_inches(max(8, 3 + 2.6 * across), max(4.8 if tall else 2.2, 2.6 * down))
-    if count == 1:
-        return [ax]
-    places: Any = ax.get_subplotspec()
-    places = places.subgridspec(down, across)
-    ax.remove()
-    return [figure.add_subplot(places[k]) for k in range(count)]
+    return _style.panels(ax, down, across, count)
 
 
 def _cell(

@@ -111,7 +111,7 @@ def _line(ax: Axes, result: Result) -> None:
 
 def _margins(ax: Axes, result: Result) -> None:
     shown = np.flatnonzero(np.isfinite(result.means + result.stderr).all(axis=1))
-    margins = _in_standard_errors(result.region, result.means[shown], result.stderr[shown])
+    margins = in_standard_errors(result.region, result.means[shown], result.stderr[shown])
     root = np.sqrt(result.n[shown])
     order = np.argsort(margins.min(axis=1) / root, kind="stable")
     shown, margins, root = shown[order], margins[order], root[order]
@@ -132,7 +132,7 @@ def _margins(ax: Axes, result: Result) -> None:
     _ranked(ax, result, shown, x, half, entries)
 
 
-def _in_standard_errors(region: Region, means: Array, stderr: Array) -> Array:
+def in_standard_errors(region: Region, means: Array, stderr: Array) -> Array:
     """Return -g over its standard error, (r, k), with slopes from steps of one standard error."""
     g = region._body.values(means)
     noise = np.zeros_like(g)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from feasopt_solvers.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,8 +50,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
         text.set_text(label)
 
 
-def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
-    """Write each name clear of the others and of the points. The axes must be final."""
+def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any], others: Any = None) -> None:
+    """Write each name clear of the rest and of the points. The axes must be final."""
     import textalloc
 
     figure: Any = ax.get_figure()
@@ -61,13 +63,24 @@ def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
         x,
         y,
         [literal(name, 24) for name in names],
-        x_scatter=x,
-        y_scatter=y,
+        x_scatter=np.append(x, others[0] if others else []),
+        y_scatter=np.append(y, others[1] if others else []),
         textsize=size,
         margin=0.003,
-        min_distance=0.01,
+        min_distance=0.05 if others else 0.01,  # Among unnamed points, a name needs its line.
         max_distance=0.7,
         nbr_candidates=3000,
         linecolor="#888888",
         linewidth=0.4,
     )
+
+
+def panels(ax: Axes, down: int, across: int, count: int) -> list[Axes]:
+    """Share out the place of some axes among several."""
+    if count == 1:
+        return [ax]
+    figure: Any = ax.get_figure()
+    place: Any = ax.get_subplotspec()
+    places = place.subgridspec(down, across)
+    ax.remove()
+    return [figure.add_subplot(places[k]) for k in range(count)]

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -154,10 +155,53 @@ def test_a_terminal_gets_a_bar_during_one_long_replication(tmp_path):
     ours, theirs = os.openpty()
     fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 100, 0, 0))
     command = [sys.executable, "-m", "feasopt", "run", tmp_path / "slow.py", *LIMIT]
-    process, shown = subprocess.Popen(command, stderr=theirs), b""
+    # A shell has its background jobs ignore Ctrl-C, and their children inherit that.
+    hearing = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    process, shown = subprocess.Popen(command, stderr=theirs, preexec_fn=hearing), b""
     os.close(theirs)
     while b"0 of 1 decided" not in shown:
         shown += os.read(ours, 1000)
     process.send_signal(signal.SIGINT)
     assert process.wait() == 130
     os.close(ours)
+
+
+GRID = """
+import feasopt as fo
+
+systems = fo.grid(lambda rng, k: {"wait": rng.normal(12 / k), "cost": rng.normal(k)}, k=[1, 3, 6])
+def dearest_first(k): return -k
+"""
+
+
+@pytest.mark.parametrize(
+    ("objective", "best", "unsimulated"),
+    [("cost", "k=3", 0), ("2*k + 1", "k=3", 1), ("@dearest_first", "k=6", 2)],
+)
+def test_select(run, tmp_path, objective, best, unsimulated):
+    (tmp_path / "grid.py").write_text(GRID)
+    files = ["--json", "--csv", "out.csv", "--plot", "out.png"]
+    code, out, _ = run("select", "grid.py", *LIMIT, "--minimize", objective, *files)
+    assert code == 0 and json.loads(out)["best"] == best
+    roles = [row["role"] for row in csv.DictReader((tmp_path / "out.csv").read_text().splitlines())]
+    assert roles.count("not simulated") == unsimulated and (tmp_path / "out.png").exists()
+
+
+def test_sweep(run, tmp_path):
+    (tmp_path / "grid.py").write_text(GRID)
+    limits = [
+        "--upper",
+        "wait=3,5",
+        "--lower",
+        "P(cost > 4)=50%",
+        "--tolerance",
+        "wait=0.1",
+        "--seed",
+        "1",
+    ]
+    code, out, _ = run("sweep", "grid.py", *limits, "--json", "--csv", "o.csv", "--plot", "o.svg")
+    systems = json.loads(out)["systems"]
+    assert code == 0 and [row["wait <= 5"] for row in systems] == ["infeasible", *["feasible"] * 2]
+    assert [row["P(cost > 4) >= 0.5"] == "feasible" for row in systems] == [False, False, True]
+    assert "upper_wait" in (tmp_path / "o.csv").read_text()
+    assert "wait=4,5,6" in run("sweep", "grid.py", "--upper", "wait<=3")[2]

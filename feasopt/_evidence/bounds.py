@@ -1,0 +1,60 @@
+"""Lower and upper bounds on the means of some weighted sums of the outputs.
+
+Claim. A true mean is ever above its upper bound with chance at most that side's β, and likewise
+below. So the bounds hold at all sample sizes together, whatever decides when sampling stops.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from feasopt._evidence import guards
+from feasopt._evidence.moments import Statistics
+from feasopt._evidence.record import Record
+from feasopt._evidence.student import Student
+from feasopt._regions.body import Body
+from feasopt._regions.constraints import Rows
+from feasopt_solvers.program import Array
+
+
+class Bounds:
+    """``mean``, ``lower`` and ``upper`` are those of each row's g, (rows, systems).
+
+    ``levels`` has the β of a lower bound and of an upper one.
+    """
+
+    def __init__(
+        self,
+        statistics: Statistics,
+        rows: Rows,
+        levels: tuple[float, float],
+        bounds: Any,
+        constant: Any,
+    ) -> None:
+        body = Body((rows,), np.zeros(rows.A.shape[1]))
+        self.record = Record(statistics, body, bounds, constant)
+        self.below, self.above = map(Student, levels)
+        shape = (len(rows.b), len(statistics.n))
+        self.mean = np.full(shape, np.nan)
+        self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
+
+    def look(self, sampled: Array, highest: Array, lowest: Array) -> Array:
+        """Bound the sampled systems afresh, with any that a new jump bears on. Return those others.
+
+        Upper bounds will be compared with values up to ``highest``, and lower ones down to
+        ``lowest``. That says which systems are witnesses of jumps.
+        """
+        doubted = self.record.hear(highest, lowest)
+        reopened = np.flatnonzero(doubted.any(axis=1)) if doubted is not None else sampled[:0]
+        for systems in self.record.groups(together(sampled, reopened)):
+            along = self.record.sample(systems).along
+            self.mean[:, systems] = along.mean
+            self.lower[:, systems] = along.mean - guards.margin(along.mirrored(), self.below)
+            self.upper[:, systems] = along.mean + guards.margin(along, self.above)
+        return reopened
+
+
+def together(sampled: Array, reopened: Array) -> Array:
+    return np.union1d(sampled, reopened) if len(reopened) else sampled

@@ -1,0 +1,132 @@
+"""When one system has been shown to be the best feasible one.
+
+Rule. A system is *picked* once it has passed every constraint, and every other one is either shown
+infeasible, or has a lower bound on its objective of at least the pick's upper bound less δ.
+
+Claim. With chance at least 1 - α: the pick is acceptable, and no desirable system is better by more
+than δ; and if all are shown infeasible, none is desirable.
+
+Proof. Let b be a best desirable system. Except with chance 3α/4, b is never shown infeasible, and
+its lower bound is never above its mean. Only b matters here, so nothing is paid for the number of
+systems. Given that, a bad system can be picked only through its own fixed fault. Either it breaks
+some constraint by the tolerance, and that constraint passed; or it is worse than b by more than δ,
+and its upper bound fell to b's lower bound plus δ, which is below its own mean. Each of the r - 1
+others does so with chance at most α/4(r - 1). If no system is desirable, only the first fault
+remains, for at most r systems. Nothing here needs the systems to be independent.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from feasopt._evidence.bounds import Bounds
+from feasopt._procedures.judge import Judge
+from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, Run
+from feasopt._procedures.schedule import Progress
+from feasopt_solvers.program import Array
+
+if TYPE_CHECKING:
+    from feasopt._procedures.selecting import Select
+
+# The share of α for ruling systems out. It is the larger, since many systems pay for it.
+_TO_RULE_OUT = 3 / 4
+
+
+class Contest:
+    """``mean``, ``lower`` and ``upper`` are those of each system's objective, to be made least.
+
+    ``shares``, (2, systems), says how far each has come towards passing, and towards being shown
+    infeasible.
+    """
+
+    def __init__(self, run: Run, settings: Select) -> None:
+        self.run, self.within, objective = run, settings.within, settings.objective
+        constrained, count = bool(run.region._body.uses.any()), len(run.n)
+        alpha = 1 - run.confidence
+        to_pick = (1 - _TO_RULE_OUT) * alpha / max(count - 1, 1)
+        to_rule_out = _TO_RULE_OUT * alpha / (2 if constrained and objective.row else 1)
+        self.judge, self.bounds = None, None
+        self.shares = np.zeros((2, count))
+        if constrained:
+            self.judge = Judge(run, settings, (to_pick, to_rule_out), settings.n0)
+        else:
+            self.shares[0] = np.inf
+        if (row := objective.row) is not None:
+            row = replace(row, A=objective.sign * row.A, b=objective.sign * row.b)
+            found = Bounds(run, row, (to_rule_out, to_pick), settings.bounds, settings.constant)
+            self.bounds = found
+            self.mean, self.lower, self.upper = found.mean[0], found.lower[0], found.upper[0]
+        else:
+            assert objective.known is not None
+            self.mean = self.lower = self.upper = objective.sign * objective.known
+
+    def look(self, sampled: Array) -> None:
+        """Judge these systems on all their data: an early pass must not outlive the evidence."""
+        if self.judge is None:
+            self.run.decide(sampled, True)
+        else:
+            self.judge.reopen(sampled)
+            for systems, progress in self.judge.look(sampled):
+                self.shares[:, systems] = progress.share
+        if self.bounds is not None:
+            # Bounds are compared near the objective of the best system that looks feasible.
+            row, rows = self.bounds.record.body.rows, np.flatnonzero(self.looks_feasible)
+            self.mean[sampled] = row.values(self.run.mean(sampled))[:, 0]
+            level = self.mean[rows].min() if len(rows) else self.mean.max()
+            self.bounds.look(sampled, level + self.within, level - self.within)
+
+    @property
+    def passed(self) -> Array:
+        return self.run._verdicts == FEASIBLE
+
+    @property
+    def infeasible(self) -> Array:
+        return self.run._verdicts == INFEASIBLE
+
+    @property
+    def looks_feasible(self) -> Array:
+        """Which systems have passed, or are nearer to that than to being shown infeasible."""
+        inside, outside = self.shares
+        leaning = (inside >= outside) & (self.run.n > 0)
+        return self.passed | leaning & ~self.infeasible
+
+    def incumbent(self) -> int | None:
+        """Return the system with the least upper bound, of those that have passed."""
+        passed = np.flatnonzero(self.passed)
+        return int(passed[self.upper[passed].argmin()]) if len(passed) else None
+
+    def rivals(self, of: int | None) -> Array:
+        """Return the other systems that may yet be feasible, and better by more than δ."""
+        standing = ~self.infeasible
+        if of is not None:
+            standing &= self.lower < self.upper[of] - self.within
+            standing[of] = False
+        return np.flatnonzero(standing)
+
+    def standing(self) -> Array:
+        """Return the systems that may yet be the answer."""
+        rivals = self.rivals(incumbent := self.incumbent())
+        return rivals if incumbent is None else np.append(rivals, incumbent)
+
+    def best_guess(self) -> int | None:
+        """Return the best whose means are feasible; failing that, the nearest to passing."""
+        standing = self.standing()
+        if not len(seen := standing[(self.run.n[standing] > 0) & ~np.isnan(self.mean[standing])]):
+            return None
+        inside = seen[self.passed[seen] | self.run.region._body.contains(self.run.mean(seen))]
+        if len(inside):
+            return int(inside[np.lexsort((-self.shares[0, inside], self.mean[inside]))[0]])
+        return int(seen[self.shares[0, seen].argmax()])
+
+    def pick(self) -> int | None:
+        incumbent = self.incumbent()
+        return None if len(self.rivals(incumbent)) else incumbent
+
+    def towards(self, verdict: int, systems: Array) -> Progress:
+        """Return some systems' progress towards ``FEASIBLE``, or else towards either verdict."""
+        assert self.judge is not None
+        n, sides = self.run.n[systems], [0] if verdict == FEASIBLE else [0, 1]
+        return Progress(n, self.shares[:, systems][sides], self.judge.inside.test.boundary(n))

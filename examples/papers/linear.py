@@ -7,10 +7,14 @@ The paper leaves much of its design open. The reading used here:
 - β̂ is the share of systems on the right side after Step 4, with confidence or not; this fits the
   paper's Bayes rows better than the mean claimed confidence does. "Wrong" counts the wrong verdicts
   given with confidence, among 1,000 systems. "Decided", the share with a verdict, is ours.
-- Unknown variances are estimated without correlations, afresh at each stage.
-- Figure 6 has two outputs, ε = 1/√10, variances (1, 1), (1, 2) and (2, 1), and a flat prior.
+- Unknown variances are estimated without correlations, afresh at each stage. There the prior's
+  standard deviation is σ itself, which is the reading that comes nearest to the Bayes row.
+- In Table 3 the prior has the outputs' correlation.
+- Figure 6's Batur–Kim row is F_A on five outputs, with n0 = 10, ε = 1/√10, each test at 0.05/54,
+  variances 1 + (j - 1)ε or the reverse, and A1 at -ε/2 in every output. A search found this.
+- Figure 6's other rows have two outputs, variances (1, 1), (1, 2) and (2, 1), and a flat prior.
   Variances are estimated when n0 = 10, and known when n0 = 1, where they cannot be. Its PCD is
-  the share of runs on the right side, with no tolerance. Its Batur–Kim row is taken to be F_B.
+  the share of runs on the right side, with no tolerance.
 """
 
 from itertools import product
@@ -53,7 +57,13 @@ TABLE_3 = {
 }
 VARIANCES = {"constant": (1, 1), "increasing": (1, 2), "decreasing": (2, 1)}
 # Figure 6's mean sizes and Bayes PCDs, in the order of VARIANCES. Its Hyperplanes PCDs are all 1.
-PROCEDURES = (("F_B", 10), ("Bayes", 1), ("Bayes", 10), ("Hyperplanes", 1), ("Hyperplanes", 10))
+PROCEDURES = (
+    ("Batur–Kim", 10),
+    ("Bayes", 1),
+    ("Bayes", 10),
+    ("Hyperplanes", 1),
+    ("Hyperplanes", 10),
+)
 FIGURE_6_SIZES = {
     "D1": (
         (153, 23.44, 25.97, 1184.3, 1087.9),
@@ -108,9 +118,11 @@ def measures(algorithm: str, point: str, rho: float, count: int, run: int) -> li
     """Run one design point, such as "HLLHL", once."""
     n0, mean, prior_sigma, sigma, known = (LEVELS[level][j] for j, level in enumerate(point))
     seed = 32 * run + int(point.replace("H", "1").replace("L", "0"), 2)
-    problem = fo.problems.linear(mean, prior_sigma, sigma, rho=rho, count=count, rng=seed)
-    cov = sigma**2 * np.array([[1, rho], [rho, 1]]) if known else "diagonal"
-    method = fo.TwoStage(*ALGORITHMS[algorithm], n0, mean, prior_sigma, cov=cov)
+    prior_sigma, unit = prior_sigma if known else sigma, np.array([[1, rho], [rho, 1]])
+    drawn = {"rho": rho, "prior_rho": rho, "count": count, "rng": seed}
+    problem = fo.problems.linear(mean, prior_sigma, sigma, **drawn)
+    cov, prior_cov = sigma**2 * unit if known else "diagonal", prior_sigma**2 * unit
+    method = fo.TwoStage(*ALGORITHMS[algorithm], n0, mean, cov=cov, prior_cov=prior_cov)
     result = fo.classify(problem.systems, problem.region, method, rng=seed)
     right, sure = result.best_guess == problem.truth, result.verdicts != "undecided"
     wrong = 1000 * (sure & ~right).mean()
@@ -137,15 +149,23 @@ def validity(count: int, macroreps: int) -> None:
     table(f"Table 3: correlated outputs, {size}", ["", "design point", "ρ", *MEASURES], rows)
 
 
+def batur_kim_of_figure_6(name: str, variances: str, copies: int) -> tuple[str, str]:
+    epsilon, level = 10**-0.5, 0.05 / 54
+    steps = {"constant": np.zeros(5), "increasing": np.arange(5), "decreasing": np.arange(5)[::-1]}
+    mean = np.full(5, -epsilon / 2) if name == "A1" else fo.problems.batur_kim(name).means[0]
+    systems = fo.Normal([mean] * copies, np.sqrt(1 + epsilon * steps[variances]))
+    method, orthant = fo.BaturKim(epsilon, 10, scope="each", screening=level), fo.Box(upper=[0] * 5)
+    result = fo.classify(systems, orthant, method, confidence=1 - 5 * level, rng=1)
+    return estimate(result.n, 1), estimate(result.best_guess == orthant.contains(mean), 3)
+
+
 def one_of_figure_6(name: str, variances: str, label: str, n0: int, copies: int) -> tuple[str, str]:
+    if label not in ALGORITHMS:
+        return batur_kim_of_figure_6(name, variances, 10 * copies)
     sigma = np.sqrt(VARIANCES[variances])
     problem = fo.problems.batur_kim(name, m=2, sigma=sigma, copies=copies)
     cov = "diagonal" if n0 > 1 else np.diag(sigma**2)
-    method: fo.Method = (
-        fo.TwoStage(*ALGORITHMS[label], n0, cov=cov)
-        if label in ALGORITHMS
-        else fo.BaturKim(problem.tolerance, n0, scope="each")
-    )
+    method = fo.TwoStage(*ALGORITHMS[label], n0, cov=cov)
     result = fo.classify(problem.systems, problem.region, method, rng=1)
     return estimate(result.n), estimate(result.best_guess == problem.truth, 3)
 
@@ -164,7 +184,9 @@ def against_batur_kim(names: list[str], copies: int) -> None:
                 [name, variances, *(f"{a} ({b})" for a, b in zip(ours, printed, strict=True))]
             )
     header = ["", "variances", *(f"{label}, n0 = {n0}" for label, n0 in PROCEDURES)]
-    table(f"Figure 6: mean replications, {copies:,} runs", header, sizes)
+    table(
+        f"Figure 6: mean replications, {copies:,} runs (Batur–Kim, ten times that)", header, sizes
+    )
     table(f"Figure 6: probability of a correct decision, {copies:,} runs", header, pcds)
 
 

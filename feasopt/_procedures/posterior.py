@@ -13,6 +13,9 @@ from feasopt._regions.frame import Frame
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
+# A correlation matrix with an eigenvalue below this cannot be told from a singular one.
+_SINGULAR = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -33,18 +36,30 @@ class Posterior:
 
 
 class Prior:
-    """An independent normal prior on every system's mean, or a flat one."""
+    """A normal prior on every system's mean, or a flat one.
 
-    def __init__(self, run: Run, mean: Any, sigma: Any) -> None:
-        self.run, self.flat = run, mean is None
-        if not self.flat:
-            shape, names = (len(run.n), run.region.dim), run.region.names
-            mean = checks.by_name("prior_mean", mean, names)
-            self.mean = checks.spread("prior_mean", mean, shape, signed=True)
-            sigma = checks.by_name("prior_sigma", sigma, names)
-            self.sigma = checks.spread("prior_sigma", sigma, shape)
-            if not self.sigma.all():
-                raise InputError("prior_sigma must be positive: no data could move a zero one.")
+    Its covariance is ``root·rootᵀ`` in units of ``sigma``; there is no root if it is diagonal.
+    """
+
+    def __init__(self, run: Run, mean: Any, sigma: Any, cov: Any) -> None:
+        self.run, self.flat, self.root = run, mean is None, None
+        if self.flat:
+            return
+        shape, names = (len(run.n), run.region.dim), run.region.names
+        mean = checks.by_name("prior_mean", mean, names)
+        self.mean = checks.spread("prior_mean", mean, shape, signed=True)
+        if cov is not None:
+            cov = checks.square_by_name("prior_cov", cov, names)
+            sigma, unit = checks.correlation(checks.covariance("prior_cov", cov, *shape))
+            if np.linalg.eigvalsh(unit).min() < _SINGULAR or not sigma.all():
+                raise InputError("prior_cov must be positive definite, or no data could move it.")
+            if (unit * (1 - np.eye(shape[1]))).any():
+                self.root = np.broadcast_to(np.linalg.cholesky(unit), (*shape, shape[1]))
+        self.sigma = checks.spread(
+            "prior_sigma", checks.by_name("prior_sigma", sigma, names), shape
+        )
+        if not self.sigma.all():
+            raise InputError("prior_sigma must be positive: no data could move a zero one.")
 
     def updated(self, systems: Array, axes: Array) -> Posterior:
         """Return the posterior, given axes whose product with themselves is the covariance."""
@@ -52,16 +67,18 @@ class Prior:
         if self.flat:
             return Posterior(Frame(sample, axes), np.broadcast_to(n, sample.shape))
         pull, sigma = self.mean[systems] - sample, self.sigma[systems]
-        if axes.ndim == 2:
+        if axes.ndim == 2 and self.root is None:
             worth = (axes / sigma) ** 2
             return Posterior(Frame(sample + pull * worth / (worth + n), axes), worth + n)
-        # One set of axes makes the prior and the sampling covariance diagonal together.
-        relative = axes / sigma[:, :, None]
+        # Where the prior is standard, turn the axes until the sampling covariance is diagonal.
+        root = np.eye(len(sigma.T)) if self.root is None else self.root[systems]
+        relative = np.linalg.solve(root, Frame(sample, axes).matrix / sigma[:, :, None])
+        pull = np.linalg.solve(root, (pull / sigma)[:, :, None])[:, :, 0]
         size = np.abs(relative).max(axis=(1, 2), keepdims=True)
         size[size == 0] = 1.0
-        V, roots, _ = np.linalg.svd(np.round(relative / size, 14))
-        roots = np.where(roots > 1e-13, roots, 0.0) * size[:, 0]
-        worth = roots**2
-        moved = np.einsum("rij,ri->rj", V, pull / sigma) * worth / (worth + n)
-        mean = sample + sigma * np.einsum("rij,rj->ri", V, moved)
-        return Posterior(Frame(mean, sigma[:, :, None] * V * roots[:, None]), worth + n)
+        V, lengths, _ = np.linalg.svd(np.round(relative / size, 14))
+        lengths = np.where(lengths > 1e-13, lengths, 0.0) * size[:, 0]
+        worth, back = lengths**2, sigma[:, :, None] * (root @ V)
+        moved = np.einsum("rij,ri->rj", V, pull) * worth / (worth + n)
+        mean = sample + np.einsum("rij,rj->ri", back, moved)
+        return Posterior(Frame(mean, back * lengths[:, None]), worth + n)

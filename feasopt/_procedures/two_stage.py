@@ -47,6 +47,8 @@ class TwoStage:
         or ``"estimated"`` settles that either way.
     stages
         The most stages, counting the first.
+    prior_cov
+        In place of ``prior_sigma``, the covariance of a correlated prior: (m, m) or (r, m, m).
     """
 
     rule: str = "best-hyperplane"
@@ -57,6 +59,7 @@ class TwoStage:
     sigma: Any = None
     cov: Any = None
     stages: int = 2
+    prior_cov: Any = None
 
     def __post_init__(self) -> None:
         checks.whole("n0", self.n0, 1)
@@ -68,15 +71,19 @@ class TwoStage:
                 f"sizing={self.sizing!r} does not go with rule={self.rule!r}. Use sizing "
                 f"{' or '.join(map(repr, fitting))}, or a rule among {_SIZINGS[self.sizing][1]}."
             )
-        if (self.prior_mean is None) != (self.prior_sigma is None):
-            raise InputError("Give both prior_mean and prior_sigma, or neither for a flat prior.")
+        spreads = (self.prior_sigma is not None) + (self.prior_cov is not None)
+        if spreads != (self.prior_mean is not None):
+            raise InputError(
+                "Give both prior_mean and prior_sigma (or prior_cov in its place), or neither for "
+                "a flat prior."
+            )
 
     def steps(self, run: Run) -> Steps:
         rule, beta = Rule(self.rule, body_of(run.region), run.solver), 1 - run.confidence
         default = "diagonal" if self.rule in _RECTANGLES else "estimated"
         spread = Spread(run, self.sigma, self.cov, default=default)
         spread.check_first_stage(self.n0)
-        prior, live = Prior(run, self.prior_mean, self.prior_sigma), run.systems
+        prior, live = Prior(run, self.prior_mean, self.prior_sigma, self.prior_cov), run.systems
         yield run.first_stage(int(self.n0))  # Step 0
         for stage in range(1, int(self.stages) + 1):
             posterior = prior.updated(live, spread.axes(live))

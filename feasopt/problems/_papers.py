@@ -58,15 +58,17 @@ def linear(
     rho: float = 0.0,
     count: int = 1000,
     rng: Any = None,
+    prior_rho: float = 0.0,
 ) -> Problem:
     """The Linear paper's validity design (§7.1): two outputs and the negative quadrant.
 
-    The paper does not say where its true means came from. Here they are drawn from the prior.
+    The paper does not say where its true means came from. Here they are drawn from the prior, in
+    which the two have correlation ``prior_rho``.
     """
-    shape = (checks.whole("count", count, 1), 2)
-    return _in_orthant(
-        np.random.default_rng(rng).normal(prior_mean, prior_sigma, shape), sigma, rho
-    )
+    z = np.random.default_rng(rng).standard_normal((checks.whole("count", count, 1), 2))
+    prior_rho = checks.within("prior_rho", prior_rho, -1, 1)
+    z[:, 1] = prior_rho * z[:, 0] + np.sqrt(1 - prior_rho**2) * z[:, 1]
+    return _in_orthant(prior_mean + prior_sigma * z, sigma, rho)
 
 
 def sphere(rng: Any = None, *, confidence: float = 0.95) -> Problem:

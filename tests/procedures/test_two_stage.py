@@ -212,3 +212,37 @@ def test_refusals_come_before_any_replication(settings, advice):
         fo.classify(
             [lambda rng: pytest.fail("simulated")], REGIONS["disc"], fo.TwoStage(**settings)
         )
+
+
+@pytest.mark.parametrize("cov", [[[2.0, 0], [0, 0.5]], [[2.0, -0.6], [-0.6, 0.5]]])
+def test_a_correlated_prior_gives_the_conjugate_posterior(cov):
+    from feasopt._procedures.posterior import Prior
+    from feasopt._procedures.spread import Spread
+
+    prior_mean, prior_cov = np.array([1.0, -2.0]), np.array([[1, 1.4], [1.4, 4]])
+    method = fo.TwoStage(n0=3, prior_mean=prior_mean, prior_cov=prior_cov, cov=cov, stages=1)
+    study, rows = fo.Study(["a"], fo.Box(upper=[0, 0]), method), np.array([[0, 1], [2, 5], [1, 0]])
+    study.tell("a", rows)
+    run = study._run
+    axes = Spread(run, None, cov, default="estimated").axes(run.systems)
+    frame = Prior(run, prior_mean, None, prior_cov).updated(run.systems, axes).frame()
+    expected = np.linalg.inv(np.linalg.inv(prior_cov) + 3 * np.linalg.inv(cov))
+    pulls = np.linalg.solve(prior_cov, prior_mean) + np.linalg.solve(cov, rows.sum(axis=0))
+    np.testing.assert_allclose(frame.center[0], expected @ pulls)
+    np.testing.assert_allclose(frame.matrix[0] @ frame.matrix[0].T, expected)
+
+
+def test_a_prior_covariance_is_checked():
+    with pytest.raises(fo.InputError, match="in its place"):
+        fo.TwoStage(prior_mean=0, prior_sigma=1, prior_cov=np.eye(2))
+    with pytest.raises(fo.InputError, match="positive definite"):
+        method = fo.TwoStage(prior_mean=0, prior_cov=np.ones((2, 2)))
+        fo.classify(fo.Normal([[0, 0]]), fo.Box(upper=[0, 0]), method)
+
+
+@pytest.mark.parametrize(("name", "printed"), [("D1", 153), ("D3", 21), ("U2", 19)])
+def test_figure_6_of_the_linear_paper_has_batur_kim_on_five_outputs(name, printed):
+    problem, level = fo.problems.batur_kim(name, copies=1000), 0.05 / 54
+    method = fo.BaturKim(problem.tolerance, 10, scope="each", screening=level)
+    n = fo.classify(problem.systems, problem.region, method, confidence=1 - 5 * level, rng=1).n
+    assert abs(n.mean() - printed) <= 0.5 + 3 * n.std() / np.sqrt(1000)

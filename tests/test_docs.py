@@ -3,7 +3,6 @@
 import contextlib
 import io
 import re
-import runpy
 import shlex
 import shutil
 import subprocess
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import feasopt
 from feasopt_solvers import registry
 
 ROOT = Path(__file__).parents[1]
@@ -49,9 +49,11 @@ def test_page(page, tmp_path, monkeypatch):
         assert not shown or not printed.getvalue() or printed.getvalue() == shown
 
 
-def test_the_api_reference_is_up_to_date():
-    built = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["page"]()
-    assert built == (ROOT / "docs" / "api.md").read_text("utf-8"), "run: make api"
+def test_the_reference_and_the_site_leave_nothing_out():
+    reference, site = ((ROOT / name).read_text("utf-8") for name in ("docs/api.md", "mkdocs.yml"))
+    shown = set(re.findall(r"^::: feasopt\.(\w+)$", reference, re.MULTILINE))
+    assert shown == set(feasopt.__all__) - {"__version__"}
+    assert not [page.name for page in PAGES[1:] if f": {page.name}" not in site]
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
@@ -59,5 +61,7 @@ def test_example(script, tmp_path):
     assert python(script, "--quick", cwd=tmp_path)
 
 
-def test_the_demo_gets_seventy_right():
-    assert int(re.search(r"(\d+) of 77 right", python(ROOT / "examples" / "inventory.py"))[1]) >= 70
+def test_the_demo_fits_a_screen_checks_itself_and_draws(tmp_path):
+    lines = python(ROOT / "examples" / "inventory.py", cwd=tmp_path).splitlines()
+    assert len(lines) <= 40 and max(map(len, lines)) <= 100
+    assert "0 wrong" in "\n".join(lines) and (tmp_path / "inventory.png").exists()

@@ -84,7 +84,7 @@ def _select(arguments: Namespace) -> None:
             _region(arguments, loaded.region) if limited else None,
             minimize=model.objective(arguments.minimize, loaded),
             maximize=model.objective(arguments.maximize, loaded),
-            within=methods.value_of(arguments.within),
+            within=arguments.within,
             **({} if arguments.require else loaded.defaults) | methods.given_options(arguments),
             **_settings(arguments),
         )

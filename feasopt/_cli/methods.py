@@ -106,8 +106,10 @@ def limits_of(texts: list[str] | None) -> dict[str, list[Any]] | None:
     """Read each ``NAME=A,B,…``."""
     found: dict[str, list[Any]] = {}
     for text in texts or ():
-        name, _, values = text.rpartition("=")
-        if not name.strip() or name.endswith(("<", ">")):
-            raise InputError(f"Cannot read the limits {text!r}. Write them as wait=4,5,6.")
-        found.setdefault(name.strip(), []).extend(map(value_of, filter(None, values.split(","))))
+        name = ""
+        for part in re.split(r",(?![^()]*\))", text):  # not within brackets
+            named, _, value = part.rpartition("=")
+            if not (name := named.strip() or name) or name.endswith(("<", ">")):
+                raise InputError(f"Cannot read the limits {text!r}. Write them as wait=4,5,6.")
+            found.setdefault(name, []).extend([value_of(value)] if value.strip() else [])
     return found or None

@@ -85,7 +85,11 @@ def _select(select: argparse.ArgumentParser) -> None:
             "parameters, or @NAME for a mapping or function in the model file",
         )
     add.add_argument(
-        "--within", default="0", metavar="DELTA", help="a difference too small to matter"
+        "--within",
+        type=float,
+        default=0,
+        metavar="DELTA",
+        help="a difference too small to matter, in the objective's units",
     )
     _question(select)
     _on_the_evidence_layer(select)

@@ -40,12 +40,13 @@ def cheapest_first(contest: Contest, n0: int, step: float) -> Steps:
 def _unwitnessed(contest: Contest, n0: int) -> int:
     """Return how many more replications the pick needs, in place of systems never simulated.
 
-    Their first stages would have been witnesses of rare jumps.
+    Their first stages would have been witnesses of rare jumps. Without them, an output that only
+    seems constant is not to be trusted.
     """
     run, pick = contest.run, contest.pick()
     assert contest.judge is not None
     ranges, used = contest.judge.record.ranges, contest.judge.record.body.uses.any(axis=0)
-    if pick is None or (ranges.declared | ranges.constant)[used].all():
+    if pick is None or (ranges.declared | ranges.promised)[used].all():
         return 0
     wanted = min(n0 * (1 + np.count_nonzero(run.n == 0)), PATIENCE, run.max_per_system)
     return int(max(min(wanted - run.n[pick], run.remaining), 0))
@@ -77,5 +78,9 @@ def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[
 
     need = schedule.likely_need(contest.towards(FEASIBLE, live))
     need = run.n[live] + np.minimum(need, _LONGEST_WAIT * run.n[live])
-    sampled = live[need <= _AS_PROMISING * need.min()]
+    # Those of a stride that are cheaper than any hopeful one must all be settled, so go together.
+    ahead = np.setdiff1d(begun[~np.logical_or.accumulate(contest.looks_feasible[begun])], would_do)
+    sampled = np.union1d(
+        live[need <= _AS_PROMISING * need.min()], ahead[run.n[ahead] < run.remaining]
+    )
     return sampled, schedule.until_next_look(contest.towards(UNDECIDED, sampled), step)

@@ -1,7 +1,8 @@
 """When one system has been shown to be the best feasible one.
 
-Rule. A system is *picked* once it has passed every constraint, and every other one is either shown
-infeasible, or has a lower bound on its objective of at least the pick's upper bound less δ.
+Rule. Of the systems that have passed every constraint, take the one with the least upper bound on
+its objective. It is *picked* once every other system is either shown infeasible, or has a lower
+bound of at least that upper bound less δ.
 
 Claim. With chance at least 1 - α: the pick is acceptable, and no desirable system is better by more
 than δ; and if all are shown infeasible, none is desirable.
@@ -11,7 +12,7 @@ its lower bound is never above its mean. Only b matters here, so nothing is paid
 systems. Given that, a bad system can be picked only through its own fixed fault. Either it breaks
 some constraint by the tolerance, and that constraint passed; or it is worse than b by more than δ,
 and its upper bound fell to b's lower bound plus δ, which is below its own mean. Each of the r - 1
-others does so with chance at most α/4(r - 1). If no system is desirable, only the first fault
+others does so with chance at most α/(4(r - 1)). If no system is desirable, only the first fault
 remains, for at most r systems. Nothing here needs the systems to be independent.
 """
 
@@ -72,11 +73,20 @@ class Contest:
             for systems, progress in self.judge.look(sampled):
                 self.shares[:, systems] = progress.share
         if self.bounds is not None:
-            # Bounds are compared near the objective of the best system that looks feasible.
-            row, rows = self.bounds.record.body.rows, np.flatnonzero(self.looks_feasible)
+            row = self.bounds.record.body.rows
             self.mean[sampled] = row.values(self.run.mean(sampled))[:, 0]
-            level = self.mean[rows].min() if len(rows) else self.mean.max()
-            self.bounds.look(sampled, level + self.within, level - self.within)
+            self.bounds.look(sampled, *self._where_compared())
+
+    def _where_compared(self) -> tuple[Array, Array]:
+        """Return the highest value that an upper bound is held against, and the lowest for a lower.
+
+        A leader may be far ahead only because it has missed its jumps. So the witnesses reach up to
+        the runner-up, and include the better half. Only the wildest systems are left out.
+        """
+        hopeful = np.append(self.mean[self.looks_feasible], [self.mean.max()] * 2)
+        best, second = np.partition(hopeful, 1)[:2]
+        middle = np.partition(self.mean, len(self.mean) // 2)[len(self.mean) // 2]
+        return max(second, middle) + self.within, best - self.within
 
     @property
     def passed(self) -> Array:

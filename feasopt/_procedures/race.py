@@ -29,10 +29,13 @@ def race(contest: Contest, n0: int, step: float) -> Steps:
         if not len(standing := contest.rivals(incumbent)):
             return
         leader = _leader(contest, contest.standing())
+        rivals = standing
         if leader is not None and leader != incumbent:
-            hindering = contest.rivals(leader)
-            standing = hindering[np.isin(hindering, standing) | (hindering == incumbent)]
-        sampled, counts = _requests(contest, leader, standing, step)
+            rivals = contest.rivals(leader)
+            rivals = rivals[np.isin(rivals, standing) | (rivals == incumbent)]
+        sampled, counts = _requests(contest, leader, rivals, step)
+        if not len(sampled):  # Nothing hinders the leader, but it still hinders the incumbent.
+            sampled, counts = _requests(contest, incumbent, standing, step)
         if not len(sampled):
             return
         yield sampled, counts

@@ -14,7 +14,7 @@ from feasopt._regions.containers import familiar
 from feasopt._regions.derived import Ratio
 from feasopt._regions.objective import is_a_name, weighted_sum
 from feasopt._regions.parsing import parse_region
-from feasopt._regions.region import Region, display_names, everywhere
+from feasopt._regions.region import Region, everywhere
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -47,7 +47,7 @@ class Limit:
 
     @property
     def label(self) -> str:
-        return f"{self.key} {self.relation} {self.written:.12g}"
+        return f"{self.key} {self.relation} {self.written:.15g}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,9 @@ class Limits:
         names = tuple(dict.fromkeys(name for part in regions for name in part.names or ()))
         blocks: list[Any] = [part._blocks_among(names)[0] for part in regions]
         ratios = [block for block in blocks if isinstance(block, Ratio)]
-        by_position = names == display_names(None, len(names))
-        region = everywhere(len(names), None if by_position else names, ratios)._deriving(regions)
+        region = everywhere(len(names), names, ratios)._deriving(regions)
+        if not any(hasattr(familiar(side), "items") for side in (upper, lower)):
+            region = everywhere(len(names), None)
         swept = (Swept(name, b, parts[name][1]) for name, b in zip(parts, blocks, strict=True))
         return cls(region, tuple(swept), tuple(listed))
 
@@ -89,6 +90,8 @@ def _forms(key: str, sides: dict[float, Any]) -> Iterator[tuple[str, Region, tup
     plain = is_a_name(key) or not parse_region(f"{key} <= 0.5")._ratios
     if plain:
         yield key, (part := weighted_sum(key)), ()
+    elif not any(map(len, sides.values())):
+        raise InputError(f"{key} is bounded only at its listed limits. List at least one.")
     for sign, values in sides.items():
         for value in values:
             written = (key, _RELATIONS[sign], value)
@@ -113,10 +116,14 @@ def _by_key(side: str, given: Any) -> dict[str, list[float]]:
             raise InputError(f"The keys of {side} must be outputs' names; got {key!r:.80}.")
         listed = list(values) if isinstance(values, set | range) else values
         numbers = np.unique(checks.numeric(f"{side}[{key!r}]", listed))
-        # 0.1 + 0.2 from a range of floats is meant as 0.3.
-        rounded = dict.fromkeys(float(f"{number:.12g}") for number in numbers)
-        found[key] = sorted(rounded, reverse=side == "upper")
+        found[key] = sorted(set(map(_as_meant, numbers.tolist())), reverse=side == "upper")
     return found
+
+
+def _as_meant(number: float) -> float:
+    """0.1 + 0.2 from a range of floats is meant as 0.3."""
+    short = float(f"{number:.12g}")
+    return short if abs(short - number) <= 4 * checks.EPS * abs(number) else number
 
 
 def _tolerances(tolerance: Any, keys: list[str]) -> dict[str, float]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +12,18 @@ import numpy as np
 from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
 from feasopt._regions.parsing import parse_sum
-from feasopt._regions.region import Box, Region, Tolerance, display_names, everywhere, region_of
+from feasopt._regions.region import (
+    Box,
+    Region,
+    Tolerance,
+    display_names,
+    everywhere,
+    positions_of,
+    region_of,
+)
 from feasopt._regions.syntax import Parser
 from feasopt_solvers.errors import InputError, RegionError
 from feasopt_solvers.program import Array
-
-_POSITION = re.compile(r"x\[(\d+)\]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,41 +51,44 @@ def is_a_name(text: str, known: Sequence[str] = ()) -> bool:
     return False
 
 
-def weighted_sum(quantity: str | int, known: Sequence[str] = ()) -> Region:
-    """Read an output's name or position, or a sum, as the region whose one g is that quantity."""
-    if not isinstance(quantity, str):
-        j = checks.whole("an output's position", quantity, 0)
-        return Box(upper={known[j] if j < len(known) else f"x[{j}]": 0})
-    return Box(upper={quantity: 0}) if is_a_name(quantity, known) else parse_sum(quantity)
+def weighted_sum(text: str, known: Sequence[str] = ()) -> Region:
+    """Read an output's name, or a sum, as the region whose one g is that quantity."""
+    return Box(upper={text: 0}) if is_a_name(text, known) else parse_sum(text)
+
+
+def name_at(position: int, region: Region | None, offered: Sequence[str] | None) -> str:
+    """Return the name of the output at a position among the systems' own."""
+    j, names = checks.whole("an output's position", position, 0), region and region.names
+    if offered and j < len(offered):
+        return offered[j]
+    if names and not positions_of(names):
+        raise InputError(
+            f"The region's outputs have names, so name the objective too, as in {names[0]!r}."
+        )
+    return f"x[{j}]"
 
 
 def with_objective(
-    region: Region | None, quantity: str | int, offered: Sequence[str] | None
+    region: Region | None, text: str, offered: Sequence[str] | None
 ) -> tuple[Region, Rows]:
-    """Return the region over all the outputs needed, and the quantity as a row over those.
+    """Return the region over all the outputs needed, and the objective as a row over those.
 
     ``offered`` names the systems' outputs, if they are known before any replication.
     """
-    part = weighted_sum(quantity, (region and region.names) or offered or ())
+    part = weighted_sum(text, (region and region.names) or offered or ())
     wanted = display_names(part.names, part.dim)
-    by_position = all(map(_POSITION.fullmatch, wanted)) and not (region and region.names)
-    if offered == display_names(None, len(offered or ())) and not by_position:
-        offered = None  # These are only positions.
-    if by_position:
-        last = max(int(name[2:-1]) for name in wanted)
-        names = display_names(None, max(last + 1, region.dim if region else len(offered or ())))
-    else:
-        region = region and _named(region, part._sources or wanted, offered)
-        names = tuple(dict.fromkeys((*((region and region.names) or ()), *wanted)))
+    if region is not None and not positions_of(part._sources or wanted):
+        region = _named(region, part._sources or wanted, offered)
+    limited = () if region is None else display_names(region.names, region.dim)
+    names = tuple(dict.fromkeys((*limited, *wanted)))
 
     if region is None:
-        unnamed = by_position and not part._derived
-        whole = everywhere(len(names), None if unnamed else names)._deriving([part])
-    elif len(names) == region.dim and not part._derived:
+        whole = everywhere(len(names), names)._deriving([part])
+    elif len(names) == region.dim:
         whole = region
     else:
         whole = region_of(region._blocks_among(names), len(names), names)._deriving([region, part])
-        whole._gathered = not by_position
+        whole._gathered = True
     (row,) = part._blocks_among(names)
     assert isinstance(row, Rows)
     return whole, row

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
 from feasopt_solvers.program import Array
 
+_POSITION = re.compile(r"x\[(\d+)\]")
 Limits = ArrayLike | Mapping[str, float] | None
 
 
@@ -100,7 +102,7 @@ class Region:
     def _deriving(self, parts: Sequence[Region]) -> Region:
         """Have a new region derive its outputs as its parts do, and return it."""
         if any(part._derived for part in parts):
-            sources = (part._sources or part.names or () for part in parts)
+            sources = (part._sources or display_names(part.names, part.dim) for part in parts)
             self._derived = {k: v for part in parts for k, v in part._derived.items()}
             self._sources = tuple(dict.fromkeys(name for names in sources for name in names))
         return self
@@ -264,6 +266,14 @@ def output_names(names: Any, dim: int | None = None) -> tuple[str, ...] | None:
 
 def display_names(names: Sequence[str] | None, dim: int) -> tuple[str, ...]:
     return tuple(names) if names else tuple(f"x[{j}]" for j in range(dim))
+
+
+def positions_of(names: Sequence[str], count: int | None = None) -> list[int] | None:
+    """Return the positions that names such as ``x[1]`` stand for, if all do, among ``count``."""
+    found = [_POSITION.fullmatch(name) for name in names]
+    places = [int(match[1]) for match in found if match]
+    fit = places and len(places) == len(names) and (count is None or max(places) < count)
+    return places if fit else None
 
 
 def labelled_rows(A: Array, b: Array, names: Sequence[str] | None) -> Rows:

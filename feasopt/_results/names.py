@@ -64,15 +64,16 @@ class Design(str):
     """A system's name that remembers the parameters that it was made from."""
 
     parameters: dict[str, Any]
+    _between: str
 
-    def __new__(cls, parameters: dict[str, Any]) -> Design:
-        text = ", ".join(f"{key}={shown_value(value)}" for key, value in parameters.items())
+    def __new__(cls, parameters: dict[str, Any], between: str = ", ") -> Design:
+        text = between.join(f"{key}={shown_value(value)}" for key, value in parameters.items())
         design = super().__new__(cls, text)
-        design.parameters = parameters
+        design.parameters, design._between = parameters, between
         return design
 
     def __getnewargs__(self) -> tuple[Any, ...]:
-        return (self.parameters,)
+        return self.parameters, self._between
 
 
 def shown_value(value: Any) -> str:

@@ -37,11 +37,19 @@ from feasopt_solvers.registry import BUILT_IN
 _PARTIAL = "The run has not finished: this result is partial."
 
 
-def summarise(run: Run, method: Method, complete: bool, **facts: Any) -> Any:
-    """Return a ``Result``, or what this method has in place of one. ``facts`` go to ``_shared``."""
+def summarise(
+    run: Run, method: Method, complete: bool, offered: Sequence[str] = (), **facts: Any
+) -> Any:
+    """Return a ``Result``, or what this method has in place of one. ``facts`` go to ``_shared``.
+
+    ``offered`` names the systems' outputs in their own order.
+    """
     shared = _shared(run, method, complete, **facts)
-    kinds: dict[type, Any] = {Select: _selection, Sweeping: _sweep}
-    return kinds.get(type(method), _result)(run, method, shared)
+    if isinstance(method, Sweeping):
+        return _sweep(run, method, shared | {"_offered": tuple(offered)})
+    if isinstance(method, Select):
+        return _selection(run, method, shared)
+    return _result(run, method, shared)
 
 
 def _shared(

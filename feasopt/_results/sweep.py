@@ -13,7 +13,7 @@ from feasopt._procedures.rectangles import Rectangles
 from feasopt._regions.frame import Frame
 from feasopt._regions.limits import Limit
 from feasopt._regions.parsing import RegionLike, as_region, parse_region
-from feasopt._regions.region import Region
+from feasopt._regions.region import Region, display_names, positions_of
 from feasopt._results.names import listing
 from feasopt._results.report import Estimate, Report, parts_of
 from feasopt._results.result import VERDICTS, Result
@@ -50,6 +50,7 @@ class Sweep(Report):
     _rectangles: Rectangles
     _method: Method
     _solver: Solver
+    _offered: tuple[str, ...]
 
     @property
     def limits(self) -> tuple[str, ...]:
@@ -102,7 +103,11 @@ class Sweep(Report):
             "outputs": names,
             "means": means,
             "stderr": stderr,
-            "notes": (*self.notes, *self._on_the_undecided(verdicts)),
+            "notes": (
+                *self.notes,
+                *_on_the_order(region, names),
+                *self._on_the_undecided(verdicts),
+            ),
             "_parts": parts_of(region),
             "_quantities": {name: self._estimate_of(name) for name in ratios},
         }
@@ -128,12 +133,17 @@ class Sweep(Report):
         return parse_region(region.constraints) if is_on_a_quantile else region
 
     def _by_position(self, region: Region) -> tuple[str, ...]:
-        if region.dim != len(self.quantities):
+        """Match an unnamed region to the quantities, if the systems give them in that order too."""
+        names = self.quantities
+        if positions_of(names):
+            names = display_names(None, region.dim)
+        shared = [name for name in self._offered if name in names]
+        if region.dim != len(names) or shared != [name for name in names if name in shared]:
             raise InputError(
-                f"The region has {region.dim} output(s), and the sweep has "
-                f"{', '.join(self.quantities)}. Name the region's outputs."
+                f"The region has {region.dim} unnamed output(s), which cannot safely be matched to "
+                f"the sweep's {', '.join(names)}. Name the region's outputs, with names=[...]."
             )
-        return self.quantities
+        return names
 
     def _estimate_of(self, name: str) -> Estimate:
         """An output that the region names but does not limit may not have been swept."""
@@ -169,14 +179,14 @@ class Sweep(Report):
         def tightest(ladder: list[Limit], verdicts: Array) -> Column:
             def cell(i: int) -> str:
                 met, open_ = (np.flatnonzero(verdicts[:, i] == v) for v in (FEASIBLE, UNDECIDED))
-                shown = [f"{ladder[k].written:.12g}" for k in met[-1:]]
-                return ", ".join(shown + [f"{ladder[k].written:.12g}?" for k in open_]) or "none"
+                shown = [f"{ladder[k].written:.15g}" for k in met[-1:]]
+                return ", ".join(shown + [f"{ladder[k].written:.15g}?" for k in open_]) or "none"
 
             return Column(f"{ladder[0].key} {ladder[0].relation}", cell)
 
         def survivors(ladder: list[Limit], verdicts: Array) -> str:
             counts = zip(ladder, (verdicts == FEASIBLE).sum(axis=1), strict=True)
-            listed = "; ".join(f"{limit.written:.12g} by {count:,}" for limit, count in counts)
+            listed = "; ".join(f"{limit.written:.15g} by {count:,}" for limit, count in counts)
             return f"The limits {ladder[0].key} {ladder[0].relation} are met: {listed}."
 
         ladders, any_open = self._ladders(), "undecided" in self.verdicts
@@ -189,3 +199,9 @@ class Sweep(Report):
         ]
         columns = [tightest(*ladder) for ladder in ladders]
         return self._framed([self._count_column()], columns, sentences)
+
+
+def _on_the_order(region: Region, names: tuple[str, ...]) -> list[str]:
+    if region.dim == 1 or names in (region.names, region._aliases) or positions_of(names):
+        return []
+    return [f"The region does not name its outputs, so they were taken as {', '.join(names)}."]

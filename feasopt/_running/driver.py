@@ -85,7 +85,9 @@ class Driver(Study):
             self._lookahead = _rest_of_block
         self._independence, self._store_notes = Independence(names), list[str]()
         super().__init__(names, region, *arguments, **settings)
-        self._selector.by_position |= self._normal is not None and not self._normal._outputs
+        if self._normal is not None:
+            self._selector.offered = self._normal._outputs or ()
+            self._selector.by_position = isinstance(self._columns, slice)
 
     def drive(self, workers: Workers | None, progress: Progress, check_store: bool) -> None:
         self._progress, progress.remark = progress, self._remark

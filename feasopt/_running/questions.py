@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from feasopt._procedures.selecting import Select
 from feasopt._regions import checks
 from feasopt._regions.containers import familiar
-from feasopt._regions.objective import Objective, carried_over, with_objective
+from feasopt._regions.objective import Objective, carried_over, name_at, with_objective
 from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Region, Tolerance
 from feasopt._results.names import label
@@ -39,11 +39,12 @@ def selecting(
     )
     if isinstance(given, bool):
         raise InputError('Name what is to be best, as in minimize="cost".')
-    if isinstance(given, str | int | np.integer):
-        whole, row = with_objective(region, cast(str | int, given), offered)
+    if isinstance(given, int | np.integer):
+        given = name_at(int(given), region, offered)
+    if isinstance(given, str):
+        whole, row = with_objective(region, given, offered)
         tolerance = carried_over(tolerance, region, whole) if region else tolerance
-        named = given if isinstance(given, str) else row.labels[0].removesuffix(" <= 0")
-        objective = Objective(named, sign, row=row)
+        objective = Objective(given, sign, row=row)
     elif region is None:
         raise InputError(
             "There is nothing to simulate for. Give a region, or an objective that is an output, "

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from feasopt._regions.parsing import RegionLike
-from feasopt._regions.region import Tolerance, display_names
+from feasopt._regions.region import Tolerance
 from feasopt._results.selection import Selection
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
@@ -57,10 +57,10 @@ def select(
     systems, region
         As in ``classify``. With no region, every system is feasible.
     minimize, maximize
-        An output's name or position, or a weighted sum such as ``"cost + 10*wait"``. Or known
-        costs: a mapping by system, a sequence, or a function of a grid's parameters (without a
-        grid, of the name). Those are tried from the cheapest up. With neither argument, any
-        feasible system will do.
+        An output's name, or its position if outputs have no names, or a weighted sum such as
+        ``"cost + 10*wait"``. Or known costs: a mapping by system, a sequence, or a function of a
+        grid's parameters (without a grid, of the name). Those are tried from the cheapest up.
+        With neither argument, any feasible system will do.
     within
         The difference in the objective that does not matter. With none, a tie ends undecided.
 
@@ -73,9 +73,7 @@ def select(
     'staff=3'
     """
     names, listed = unpack(systems)
-    offered = None
-    if isinstance(listed, Normal):
-        offered = display_names(listed._outputs, listed.means.shape[1])
+    offered = listed._outputs if isinstance(listed, Normal) else None
     testing = {"within": within, "n0": n0, "bounds": bounds, "step": step, "constant": constant}
     whole, method = selecting(names, offered, region, minimize, maximize, tolerance, **testing)
     return run_to_the_end(

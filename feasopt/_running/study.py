@@ -207,6 +207,7 @@ class Study:
             run,
             self._method,
             outputs=self._selector.names,
+            offered=self._selector.offered,
             reported=estimates(self._selector.report, self._loop.reported),
             seed=self._seed,
             simulated=np.maximum(self._simulated, run.n),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.region import Region, display_names
+from feasopt._regions.region import Region, display_names, positions_of
 from feasopt._simulation.outputs import BadOutput, Block, Record, Unusable, records_of
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
@@ -35,6 +35,8 @@ class Selector:
     def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
         self.region, self.report = region, report
         self.names, self.dim, self.by_position = region.names, region.dim, False
+        # The names that the systems give their outputs, in their own order, once that is known.
+        self.offered: Sequence[str] = ()
 
     def notes(self) -> Iterator[str]:
         if self.by_position and self.region._gathered:
@@ -49,6 +51,8 @@ class Selector:
             )
 
     def row(self, record: Record) -> list[float]:
+        if not self.offered and isinstance(record, dict):
+            self.offered = list(record)
         if self.region._derived:
             values = [float(value) for value in self._derive(record, 0)]
         elif isinstance(record, dict):
@@ -61,6 +65,8 @@ class Selector:
         return values
 
     def rows(self, block: Block) -> Array:
+        if not self.offered and isinstance(block, dict):
+            self.offered = list(block)
         if self.region._derived:
             if isinstance(block, dict) and any(
                 np.asarray(c).dtype == object for c in block.values() if np.ndim(c)
@@ -111,7 +117,10 @@ class Selector:
 
     def _by_source(self, values: Array, lead: int) -> dict[str, Any]:
         """Name outputs that came by position. If one is wanted, it is all of them."""
-        sources, self.by_position = self.region._sources, True
+        sources = self.region._sources
+        if places := positions_of(sources, values.shape[-1]):
+            return dict(zip(sources, values.T[places] if lead else values[places], strict=True))
+        self.by_position = True
         if len(sources) == 1:
             return {sources[0]: values}
         if values.shape[-1] != len(sources):
@@ -121,6 +130,8 @@ class Selector:
     def _by_position(self, values: Any, count: int) -> Any:
         if self.report:
             raise BadOutput("report= needs outputs by name. Return a dict of them")
+        if places := positions_of(self.region.names or (), count):
+            return values[:, places] if np.ndim(values) == 2 else [values[j] for j in places]
         self.by_position = True
         return self._counted(values, count)
 

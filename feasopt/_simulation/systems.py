@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from feasopt._regions import checks
 from feasopt._regions.containers import familiar
 from feasopt._regions.frame import frame_around
-from feasopt._regions.region import Region
+from feasopt._regions.region import Region, positions_of
 from feasopt._results.names import label
 from feasopt._simulation import streams
 from feasopt_solvers.errors import InputError
@@ -103,6 +103,8 @@ class Normal:
             raise InputError(
                 "report= needs outputs by name. Give Normal a DataFrame, and the region names."
             )
+        if positions := positions_of(region.names or (), self.means.shape[1]):
+            return positions
         if self.means.shape[1] != region.dim:
             raise InputError(
                 f"The systems have {self.means.shape[1]} output(s), but the region has "

@@ -131,12 +131,12 @@ def _legend(axes: list[Axes], result: Result, letters: dict[str, str], others: i
     def key(verdict: str) -> Any:
         return Patch(edgecolor="#999999", **_CELLS[verdict])
 
-    entries = [(key("feasible"), "✓ feasible")]
+    entries = [(key("feasible"), "✓: feasible")]
     entries += [
-        (key("infeasible"), f"{k} fails {_style.literal(c, 44)}") for c, k in letters.items()
+        (key("infeasible"), f"{k}: fails {_style.literal(c, 44)}") for c, k in letters.items()
     ]
     if result.undecided:
-        entries.append((key("undecided"), "? undecided, nearest that limit"))
+        entries.append((key("undecided"), "?: undecided, and nearest that limit"))
     if hasattr(result.baseline, "parameters"):
         entries.append((Patch(fill=False, lw=2), "the baseline"))
     title = f"{others} not on the grid" if others else None

@@ -24,8 +24,8 @@ _ROLES: dict[str, dict[str, Any]] = {
     roles.IN_THE_RUNNING: _style.VERDICTS["undecided"] | {"zorder": 3},
     roles.SET_ASIDE: {"marker": "o", "markersize": 4, "color": "#777777"},
 }
-# The systems that took the most replications are named, since the answer turned on them.
-_NAMED, _MOST_BARS = 5, 200
+# Among more systems than this, only a few of those that may be the answer are named.
+_ALL_NAMED, _CONTENDERS_NAMED, _MOST_BARS = 15, 5, 200
 
 
 def selection(selection: Selection, ax: Axes | None = None) -> Axes:
@@ -61,8 +61,11 @@ def selection(selection: Selection, ax: Axes | None = None) -> Axes:
     missing = len(selection.names) - len(shown)
     _style.legend(ax, entries, loc="beside", title=f"{missing:,} not simulated" * bool(missing))
     ax.set_title(_style.literal(selection._answer(), 80), fontsize="medium")
-    is_starred = np.isin(selection.roles[shown], [roles.PICK, roles.BEST_GUESS])
-    if len(named := np.lexsort((-selection.n[shown], ~is_starred))[:_NAMED]):
+    starred = np.isin(selection.roles[shown], [roles.PICK, roles.BEST_GUESS])
+    named = np.argsort(~starred, kind="stable")
+    if len(shown) > _ALL_NAMED:
+        named = named[selection.roles[shown[named]] != roles.SET_ASIDE][:_CONTENDERS_NAMED]
+    if len(named):
         names = [selection.names[i] for i in shown[named]]
         _style.name_points(ax, x[named], y[named], names, (x[:_MOST_BARS], y[:_MOST_BARS]))
     return ax

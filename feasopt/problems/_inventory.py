@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from feasopt._regions.region import Box
+from feasopt._results.names import Design
 from feasopt._simulation.systems import Batched
 from feasopt.problems._problem import Problem
 from feasopt_solvers.program import Array
@@ -34,7 +35,7 @@ def inventory() -> Problem:
     policies = [(s, S) for s in range(20, 41, 2) for S in range(40, 101, 10)]
     return Problem(
         systems={
-            f"s={s},S={S}": Batched(
+            Design({"s": s, "S": S}, between=","): Batched(
                 partial(_simulate, s, S), mean=dict(zip(OUTPUTS, _true_means(s, S), strict=True))
             )
             for s, S in policies

@@ -259,3 +259,55 @@ def test_it_takes_few_replications_on_the_inventory():
     call = partial(fo.select, fo.problems.inventory().systems, "stockout <= 0.05", minimize="cost")
     spent = [call(within=0.5, tolerance=0.001, rng=k).n.sum() for k in range(8)]
     assert np.mean(spent) <= 5000 + 3 * np.std(spent) / np.sqrt(8)
+
+
+def test_a_leader_that_has_missed_its_jumps_hears_of_its_rivals():
+    def cost(base, chance, rng, n):
+        return rng.normal(base, 1, n) + 200 * (rng.random(n) < chance)
+
+    systems = [fo.Batched(partial(cost, *each)) for each in [(100, 0.08)] + [(107, 0.02)] * 9]
+    picks = [fo.select(systems, minimize=0, within=4, step=1.0, rng=k).best for k in range(60)]
+    at_most(np.mean([pick == 0 for pick in picks]), 0.05, 60)
+
+
+def test_two_quiet_first_stages_are_not_taken_for_constants():
+    def delay(rng, n, staff):
+        return {"delay": 8 / staff + 50 * (rng.random(n) < 0.04)}
+
+    designs = fo.grid(fo.Batched(delay), staff=range(1, 21))
+    question = {"minimize": lambda staff: staff, "within": 1, "tolerance": 0.5, "step": 1.0}
+    picks = [fo.select(designs, "delay <= 5", **question, rng=k).best for k in range(60)]
+    at_most(np.mean([pick == "staff=2" for pick in picks]), 0.05, 60)
+
+
+def test_it_never_stops_undecided_short_of_a_cap():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        count = rng.integers(2, 6)
+        systems = fo.Normal(rng.normal(0, 0.3, (count, 2)), rng.choice([0.1, 1, 2], (count, 2)))
+        question = {"minimize": 0, "within": 0.5, "step": seed % 3 / 2, "rng": seed}
+        assert fo.select(systems, **question).status == "found"
+        assert fo.select(systems, SECOND, tolerance=0.3, **question).status != "undecided"
+
+
+def test_a_position_is_the_systems_own():
+    means = [[1, 9, 0], [3, 1, 0], [5, 1, 0]]
+    for systems in (fo.Normal(means), [lambda rng, m=m: rng.normal(m) for m in means]):
+        assert fo.select(systems, "x[1] <= 5", minimize=0, rng=1).best == 1
+        assert fo.select(systems, "P(x[1] > 5) <= 50%", minimize="x[0]", rng=1).best == 1
+        assert fo.select(systems, minimize=0, rng=1).best == 0
+        assert fo.classify(systems, ["x[1] <= 5", "x[0] <= 4"], rng=1).feasible == [1]
+        swept = fo.sweep(systems, {"x[1]": [5]}, {"x[0]": [4]}, rng=1)
+        assert swept.at(fo.Box([4, None], [None, 5])).feasible == [2]
+    with pytest.raises(fo.InputError, match="name the objective too"):
+        fo.select(SHOPS, "wait <= 5", minimize=0)
+
+
+def test_a_long_climb_takes_few_rounds_with_a_step():
+    study, rounds = fo.Study.select(range(200), "y <= 0", minimize=range(200), step=1.0), 0
+    rng = np.random.default_rng(0)
+    while not study.done:
+        rounds += 1
+        for name, count in study.ask().items():
+            study.tell(name, rng.normal(0.7 if name < 149 else -0.7, 1, count))
+    assert study.result().best == 149 and rounds <= 3 * np.log2(200) + 3

@@ -165,3 +165,17 @@ def test_refusals():
             fo.sweep(SHOPS, **arguments)
     with pytest.warns(fo.FeasoptWarning, match="dwarfs"):
         fo.sweep(SHOPS, {"wait": [30], "lost / calls": [0.01]}, tolerance=0.2, rng=1)
+
+
+def test_an_unnamed_region_is_matched_only_if_the_order_is_plain():
+    box = fo.Box(upper=[3, 100])
+    result = fo.sweep(SHOPS, {"wait": [3], "calls": [100]}, rng=1).at(box)
+    assert result.feasible == list(SHOPS)[:2] and "taken as wait, calls" in result.notes[-1]
+    with pytest.raises(fo.InputError, match="Name the region's outputs"):
+        fo.sweep(SHOPS, {"calls": [100], "wait": [3]}, rng=1).at(box)
+
+
+def test_limits_are_rounded_only_by_rounding():
+    found = fo.sweep(fo.Normal([1 / 3], 0), [[1 / 3, 0.1 + 0.2, 1.7e12 + 2]], constant=True)
+    assert found.verdicts.tolist() == [["feasible", "feasible", "infeasible"]]
+    assert found.limits[::2] == ("x[0] <= 1700000000002", "x[0] <= 0.3")

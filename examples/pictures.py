@@ -3,18 +3,42 @@
 import argparse
 import tempfile
 from pathlib import Path
+from typing import Any, cast
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import feasopt as fo
 
 
-def inventory(ax: Axes, quick: bool) -> None:
-    problem = fo.problems.inventory()
-    result = fo.classify(problem.systems, problem.region, fo.Anytime(problem.tolerance), rng=1)
-    result.plot(ax)
-    ax.set_title(f"{len(result.names)} inventory policies")
+def shop(rng: np.random.Generator, tills: int, speed: float) -> dict[str, float]:
+    """The README's model."""
+    wait = rng.gamma(4, 6 / (tills * speed))
+    return {"wait": wait, "cost": rng.normal(20 * tills + 25 * speed, 8)}
+
+
+def design_map(ax: Axes, quick: bool) -> None:
+    designs = fo.grid(shop, tills=[2, 3, 4, 5], speed=[1, 1.5, 2])
+    fo.plots.design_map(fo.classify(designs, ["wait <= 5", "cost <= 135"], rng=1), ax)
+
+
+def selection(ax: Axes, quick: bool) -> None:
+    question: dict[str, Any] = {"minimize": "cost", "within": 0.5, "tolerance": 0.001}
+    fo.select(fo.problems.inventory().systems, "stockout <= 5%", **question, rng=1).plot(ax)
+
+
+def sweep(ax: Axes, quick: bool) -> None:
+    problem, figure = fo.problems.inventory(), cast(Figure, ax.figure)
+    limits = {"stockout": [0.01, 0.05, 0.1], "cost": [115, 120, 125]}
+    figure.set_figheight(9)
+    fo.sweep(problem.systems, limits, tolerance=problem.tolerance, rng=1).plot(ax)
+
+
+def solver_profile(ax: Axes, quick: bool) -> None:
+    instances = dict(list(fo.problems.geometry().items())[: 1 if quick else None])
+    solvers = ["auto", "scs"] if quick else None
+    fo.plots.solver_profile(fo.compare_solvers("separating_hyperplane", instances, solvers), ax)
 
 
 def margins(ax: Axes, quick: bool) -> None:
@@ -44,7 +68,7 @@ def comparison(ax: Axes, quick: bool) -> None:
 
 def main(folder: Path, quick: bool) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for draw in (inventory, margins, decision_map, comparison):
+    for draw in (design_map, selection, sweep, margins, decision_map, comparison, solver_profile):
         figure = Figure(figsize=(6.8, 4.2), layout="constrained")
         draw(figure.subplots(), quick)
         path = folder / f"{draw.__name__.replace('_', '-')}.png"

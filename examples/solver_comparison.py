@@ -31,8 +31,7 @@ def main() -> None:
         instances = dict(list(instances.items())[:2])
     for oracle in ("touching_rectangle", "separating_hyperplane"):
         print(f"\n`{oracle}`, on {len(instances)} instances:\n")
-        summary(table := fo.compare_solvers(oracle, instances))
-    fo.plots.solver_profile(table).figure.savefig("solver-profile.png", dpi=110)
+        summary(fo.compare_solvers(oracle, instances))
 
 
 if __name__ == "__main__":

@@ -74,18 +74,18 @@ class Case:
     wrong: Any
     settings: dict[str, Any] = field(default_factory=dict)
 
-    def run(self, seed: int) -> tuple[bool, float]:
+    def run(self, seed: int) -> tuple[bool, float, float]:
         systems = [fo.Batched(draw) for draw in self.draws]
         result = fo.classify(systems, self.region, rng=seed, **self.settings)
         errs = (
             result.verdicts != "undecided" if "any" in self.wrong else result.verdicts == self.wrong
         )
-        return errs.any(), result.n.mean()
+        return errs.any(), len(result.undecided) / len(systems), result.n.mean()
 
     def measure(self, runs: int) -> list[str]:
         with ProcessPoolExecutor(2) as pool:
-            errs, n = zip(*(pool.map if runs > 2 else map)(self.run, range(runs)), strict=True)
-        return [f"{runs:,}", estimate(100 * np.array(errs), 1), estimate(n)]
+            errs, left, n = np.transpose([*(pool.map if runs > 2 else map)(self.run, range(runs))])
+        return [f"{runs:,}", estimate(100 * errs, 1), estimate(100 * left, 1), estimate(n)]
 
 
 def on_the_limit(quick: bool) -> Iterator[list[str]]:
@@ -144,7 +144,7 @@ def clear_of_the_limit(quick: bool) -> Iterator[list[str]]:
         ),
     }
     for name, (case, runs) in cases.items():
-        case.settings = {"max_per_system": 30 if quick else 2000}
+        case.settings = {"max_per_system": 30 if quick else 100_000}
         yield [name, *case.measure(2 if quick else runs)]
 
 
@@ -179,7 +179,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few runs, to see that it works")
     quick = parser.parse_args().quick
-    table("case | runs | any wrong, % | replications a system", clear_of_the_limit(quick))
+    table(
+        "case | runs | any wrong, % | undecided systems, % | replications a system",
+        clear_of_the_limit(quick),
+    )
     print(f'\nThree rows of Poisson(1.1): {three_rows(20 if quick else 1000)}% wrong "feasible".')
     table("output | 1 system | 20 | 100 | 1,000", on_the_limit(quick))
     table("output | sloped lower limit | curved", other_regions(quick))

@@ -49,9 +49,8 @@ class Anytime:
     constant: Any = None
 
     def __post_init__(self) -> None:
-        checks.whole("n0", self.n0, 2)
+        schedule.check(self.n0, self.step)
         checks.choice("scope", self.scope, SCOPES)
-        checks.within("step", self.step, 0, schedule.LONGEST_STEP)
 
     def steps(self, run: Run) -> Steps:
         judge = Judge.of_every_system(run, self, first_look=int(self.n0))

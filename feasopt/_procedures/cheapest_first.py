@@ -24,7 +24,8 @@ _LONGEST_WAIT = 50
 def cheapest_first(contest: Contest, n0: int, step: float) -> Steps:
     """Go up from the cheapest. Of those within δ of it, sample the likeliest to pass."""
     run, order = contest.run, np.argsort(contest.mean, kind="stable")
-    run._check_first_stage(n0, 1 + (run.baseline is not None))
+    yield run.first_stage(n0, order[:1])
+    contest.look(order[:1])
     while len(standing := contest.rivals(contest.incumbent())) or _unwitnessed(contest, n0):
         if not len(standing):
             sampled = np.array([contest.incumbent()])
@@ -70,8 +71,8 @@ def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[
         untried = standing[run.n[standing] == 0][:stride]
     affordable = run.remaining // (n0 * (1 + (run.baseline is not None))) if run.budget else None
     untried = untried[: None if affordable is None else int(affordable)]
-    # New systems are due when the old ones have had as much again as their first stages.
-    if len(untried) and (not len(live) or run.n.sum() >= 2 * n0 * tried):
+    # After the first wave, another is due when as much again as the first stages has been spent.
+    if len(untried) and (not len(live) or tried == 1 or run.n.sum() >= 2 * n0 * tried):
         return untried, np.full(len(untried), n0)
     if not len(live := live if len(live) else begun):
         return live, live

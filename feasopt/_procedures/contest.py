@@ -25,8 +25,9 @@ import numpy as np
 
 from feasopt._evidence.bounds import Bounds
 from feasopt._procedures.judge import Judge
-from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, Run
+from feasopt._procedures.protocol import FEASIBLE, Run
 from feasopt._procedures.schedule import Progress
+from feasopt._regions.region import body_of
 from feasopt_solvers.program import Array
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Contest:
 
     def __init__(self, run: Run, settings: Select) -> None:
         self.run, self.within, objective = run, settings.within, settings.objective
-        constrained, count = bool(run.region._body.uses.any()), len(run.n)
+        constrained, count = bool(body_of(run.region).uses.any()), len(run.n)
         alpha = 1 - run.confidence
         to_pick = (1 - _TO_RULE_OUT) * alpha / max(count - 1, 1)
         to_rule_out = _TO_RULE_OUT * alpha / (2 if constrained and objective.row else 1)
@@ -90,11 +91,11 @@ class Contest:
 
     @property
     def passed(self) -> Array:
-        return self.run._verdicts == FEASIBLE
+        return self.run.feasible
 
     @property
     def infeasible(self) -> Array:
-        return self.run._verdicts == INFEASIBLE
+        return self.run.decided & ~self.run.feasible
 
     @property
     def looks_feasible(self) -> Array:
@@ -126,7 +127,7 @@ class Contest:
         standing = self.standing()
         if not len(seen := standing[(self.run.n[standing] > 0) & ~np.isnan(self.mean[standing])]):
             return None
-        inside = seen[self.passed[seen] | self.run.region._body.contains(self.run.mean(seen))]
+        inside = seen[self.passed[seen] | body_of(self.run.region).contains(self.run.mean(seen))]
         if len(inside):
             return int(inside[np.lexsort((-self.shares[0, inside], self.mean[inside]))[0]])
         return int(seen[self.shares[0, seen].argmax()])

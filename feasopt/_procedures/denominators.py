@@ -9,6 +9,8 @@ import numpy as np
 from feasopt._evidence.cautions import Caution, caution
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.moments import Statistics
+from feasopt._regions.derived import Ratio
+from feasopt._regions.region import body_of
 from feasopt_solvers.errors import SimulationError
 from feasopt_solvers.program import Array
 
@@ -49,10 +51,10 @@ def near_zero(run: Statistics, decided: Array) -> Iterator[Caution]:
 
 def least_denominators(run: Statistics) -> Array:
     """Return what turns each tolerance into the units of its row: one, but for ratios."""
-    body, systems = run.region._body, np.flatnonzero(run.n)
-    factors, ratios = np.ones(len(body.labels)), run.region._ratios
+    body, systems = body_of(run.region), np.flatnonzero(run.n)
+    factors = np.ones(len(body.labels))
     refuse_unless_positive(run, systems, deciding=True)
     for place, block in body.placed():
-        if block in ratios:
-            factors[place] = vars(block)["quantity"].below(run.mean(systems)).min()
+        if isinstance(block, Ratio):
+            factors[place] = block.quantity.below(run.mean(systems)).min()
     return factors[body.uses.any(axis=1)]

@@ -97,6 +97,11 @@ class Run:
         return self._verdicts != UNDECIDED
 
     @property
+    def feasible(self) -> Array:
+        """Whether each system has been found feasible."""
+        return self._verdicts == FEASIBLE
+
+    @property
     def live(self) -> Array:
         """The systems that are undecided and below ``max_per_system``."""
         return np.flatnonzero((self._verdicts == UNDECIDED) & (self.n < self.max_per_system))
@@ -137,10 +142,20 @@ class Run:
         """Return the sample covariances, (s, m, m)."""
         return self._moments.covariance(np.asarray(systems))
 
-    def first_stage(self, n0: int) -> Request:
-        """Return the request for ``n0`` replications of each system, if the caps allow it."""
-        self._check_first_stage(n0, len(self.n))
-        return self.systems, n0
+    def first_stage(self, n0: int, systems: Array | None = None) -> Request:
+        """Return the request for ``n0`` replications of some or all systems, if the caps allow."""
+        systems = self.systems if systems is None else systems
+        if n0 > self.max_per_system:
+            raise InputError(
+                f"max_per_system={self.max_per_system} is below the first stage of {n0}. "
+                "Raise it, or lower n0."
+            )
+        if (needed := self._cost(systems, np.full(len(systems), n0))) > self.remaining:
+            raise InputError(
+                f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
+                f"{needed // n0:,} systems = {needed:,}. Raise the budget, or lower n0."
+            )
+        return systems, n0
 
     def decide(self, systems: Array, feasible: ArrayLike) -> None:
         """Give verdicts: feasible where true, infeasible where false."""
@@ -163,18 +178,6 @@ class Run:
     def watch(self, watcher: Callable[[Batch], None]) -> None:
         """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
         self._watchers.append(watcher)
-
-    def _check_first_stage(self, n0: int, count: int) -> None:
-        if n0 > self.max_per_system:
-            raise InputError(
-                f"max_per_system={self.max_per_system} is below the first stage of {n0}. "
-                "Raise it, or lower n0."
-            )
-        if (needed := n0 * count) > self.remaining:
-            raise InputError(
-                f"A budget of {self.budget:,} is below the first stage, which takes {n0:,} × "
-                f"{count:,} systems = {needed:,}. Raise the budget, or lower n0."
-            )
 
     def _require_budget(self, method: object) -> int:
         if self.budget is None:

@@ -10,6 +10,7 @@ import numpy as np
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.mixture import COUNTS, REMEMBERED
 from feasopt._procedures.protocol import Run, Steps
+from feasopt._regions import checks
 from feasopt_solvers.program import Array
 
 # The next look comes when a verdict could first be due, given this many standard errors of luck.
@@ -17,7 +18,7 @@ _LUCK = 1.5
 # Between looks n grows by at most half. The boundaries fall fast at first, so until n reaches
 # twenty the steps are shorter still, in proportion.
 _MOST_GROWTH, _BOUNDARIES_SETTLE = 0.5, 20
-LONGEST_STEP = 100
+_LONGEST_STEP = 100
 # A statistic is credited with this many standard errors, or a poor start would starve a system.
 _OPTIMISM = 0.5
 # Past this many standard errors, a statistic or a boundary is as good as infinite.
@@ -98,3 +99,8 @@ def _on_the_grid(n: Array, wanted: Array) -> Array:
         return COUNTS[np.maximum(_RANKS[wanted] - 1, _RANKS[n])]
     ranks = np.searchsorted(COUNTS, [wanted, n], side="right")
     return COUNTS[np.maximum(ranks[0] - 1, ranks[1])]
+
+
+def check(n0: int, step: float) -> None:
+    checks.whole("n0", n0, 2)
+    checks.within("step", step, 0, _LONGEST_STEP)

@@ -36,8 +36,8 @@ class Select:
 
     def __post_init__(self) -> None:
         self.within = float(checks.spread("within", self.within, ()))
-        self.n0 = checks.whole("n0", self.n0, 2)
-        checks.within("step", self.step, 0, schedule.LONGEST_STEP)
+        schedule.check(self.n0, self.step)
+        self.n0 = int(self.n0)
 
     def steps(self, run: Run) -> Steps:
         self.contest = Contest(run, self)

@@ -17,7 +17,6 @@ from feasopt._procedures.judge import HOW_EXACT
 from feasopt._procedures.protocol import UNDECIDED, Run, Steps, percent
 from feasopt._procedures.rectangles import Rectangles
 from feasopt._procedures.tolerances import warn_if_it_dwarfs
-from feasopt._regions import checks
 from feasopt._regions.derived import Ratio
 from feasopt._regions.limits import Limits
 from feasopt_solvers.program import Array
@@ -35,8 +34,8 @@ class Sweeping:
     intervals: Intervals = field(init=False)
 
     def __post_init__(self) -> None:
-        self.n0 = checks.whole("n0", self.n0, 2)
-        checks.within("step", self.step, 0, schedule.LONGEST_STEP)
+        schedule.check(self.n0, self.step)
+        self.n0 = int(self.n0)
 
     def steps(self, run: Run) -> Steps:
         self._run, alpha = run, 1 - run.confidence
@@ -64,10 +63,10 @@ class Sweeping:
     def _rectangles(self, systems: Array, lower: Array, upper: Array) -> Rectangles:
         mean, values = np.where(self._run.n[systems, None], self._run.mean(systems), np.nan), []
         for block in (quantity.block for quantity in self.limits.quantities):
-            is_ratio = isinstance(block, Ratio)
-            values.append(
-                vars(block)["quantity"].at(mean) if is_ratio else block.values(mean)[:, 0]
-            )
+            if isinstance(block, Ratio):
+                values.append(block.quantity.at(mean))
+            else:
+                values.append(block.values(mean)[:, 0])
         return Rectangles(self.limits, lower, np.column_stack(values), upper)
 
     def _unsettled(self, systems: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from feasopt._regions import checks
 from feasopt._regions.body import Body
-from feasopt._regions.constraints import Block
+from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.derived import Ratio
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
@@ -56,7 +56,7 @@ def zones(body: Body, names: Sequence[str] | None, tolerance: Tolerance) -> Zone
             parts.append((block, block, own, own))
             continue
         outputs = np.where(by_output > 0, by_output, own[0]) * block.uses.any(axis=0)
-        plain = np.abs(vars(block)["A"]) @ outputs if block.kind == "linear" else 0 * own
+        plain = np.abs(block.A) @ outputs if isinstance(block, Rows) else 0 * own
         parts.append(
             (*block.loosened(outputs), plain) if outputs.any() else (block, block, own, own)
         )

@@ -105,7 +105,7 @@ class Driver(Study):
                 self._draw(self._normal)
             else:
                 self._simulate()
-                self._absorb()
+                self._supply.absorb()
             progress.count = max(progress.count, self._run._spent)
 
     def _resume(self) -> None:
@@ -121,15 +121,17 @@ class Driver(Study):
         """These are drawn faster than they could be sent to a worker, or held for later."""
         assert self._loop.part is not None
         (systems, counts), n = self._loop.part, self._run.n
-        if self._store is None and self._pairing is None:
-            self._simulated[systems] = np.maximum(self._simulated[systems], n[systems] + counts)
+        if self._store is None and self._supply.pairing is None:
+            self._supply.simulated[systems] = np.maximum(
+                self._supply.simulated[systems], n[systems] + counts
+            )
             rows = normal._draw(self._keys, systems, n[systems], counts)
             self._loop.absorb(self._chosen(normal, rows, int(systems[0])))
             return
-        for i, end in self._wanted():
-            for low, high in self._gaps(i, end):
+        for i, end in self._supply.wanted():
+            for low, high in self._supply.gaps(i, end):
                 self._take(self._drawn(normal, i, low, high))
-        self._absorb()
+        self._supply.absorb()
 
     def _chosen(self, normal: Normal, rows: Array, i: int) -> Array:
         if self._columns is not None:
@@ -137,7 +139,7 @@ class Driver(Study):
         try:
             return self._selector.rows(normal._labelled(rows))
         except outputs.BadOutput as problem:
-            raise self._bad(i, int(self._run.n[i]), problem) from None
+            raise self._supply.bad(i, int(self._run.n[i]), problem) from None
 
     def _drawn(self, normal: Normal, i: int, low: int, high: int) -> Outcome:
         rows = normal._draw(self._keys, *np.array([[i], [low], [high - low]]))
@@ -145,10 +147,12 @@ class Driver(Study):
 
     def _simulate(self) -> None:
         jobs: list[Job] = []
-        for i, end in self._wanted():
-            if self._simulator.is_batched(i) and self._inbox.gaps(i, self._used(i), end):
+        for i, end in self._supply.wanted():
+            if self._simulator.is_batched(i) and self._supply.inbox.gaps(
+                i, self._supply.used(i), end
+            ):
                 end = streams.block_around(end - 1)[1]
-            jobs += self._simulator.jobs(i, self._gaps(i, end))
+            jobs += self._simulator.jobs(i, self._supply.gaps(i, end))
         try:
             for outcome in self._simulator.outcomes(jobs):
                 self._take(outcome)
@@ -187,7 +191,7 @@ class Driver(Study):
         except outputs.BadOutput as problem:
             raise self._failure(i, first + problem.row, problem) from None
         self._independence.watch(outcome, rows[:, : selector.dim])
-        self._receive(i, first, rows)
+        self._supply.receive(i, first, rows)
         if self._store is not None:
             self._store.write(label(self._names[i]), first, self._records(outcome), outcome.seconds)
         self._progress.count += len(rows)
@@ -196,7 +200,7 @@ class Driver(Study):
         name = self._names[i] if type(self._names[i]) in (str, int) else label(self._names[i])
         common = ", common=True" * self._run.common
         again = f"feasopt.replicate(systems, {name!r}, {j}, rng={self._seed}{common})"
-        return self._bad(i, j, f"{problem}. To repeat it alone, call {again}")
+        return self._supply.bad(i, j, f"{problem}. To repeat it alone, call {again}")
 
     def _lost(self, i: int, j: int) -> str:
         return str(self._failure(i, j, "it was lost"))

@@ -25,17 +25,16 @@ from feasopt._regions.region import Tolerance
 from feasopt._results.names import is_an_address, label
 from feasopt._results.summarise import estimates, summarise
 from feasopt._running.advice import advising
-from feasopt._running.inbox import Inbox, consecutive
 from feasopt._running.loop import Loop
-from feasopt._running.pairing import Pairing
 from feasopt._running.questions import selecting
 from feasopt._running.settings import new_run
 from feasopt._running.store import Store
+from feasopt._running.supply import Supply
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.selector import Selector, reported_names
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import FeasoptWarning, InputError, SimulationError, unknown
+from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array
 
 DEFAULT = Anytime()
@@ -86,14 +85,11 @@ class Study:
         )
         caps = (budget, max_per_system)
         self._run = new_run(self._names, region, confidence, *caps, solver, baseline, common)
-        base = self._run.baseline
-        self._pairing = None if base is None else Pairing(base, region._of_baseline)
         self._selector = Selector(region, reported_names(report, region))
         self._loop = Loop(self._run, method, self._lookahead, len(self._selector.report))
-        self._inbox = Inbox()
-        self._simulated = np.zeros(len(self._names), dtype=np.int64)
-        self._seed, self._from_store = streams.seed_of(rng), list[tuple[int, Array]]()
+        self._seed = streams.seed_of(rng)
         self._store = None if store is None else Store(store, self._seed, rng is not None, common)
+        self._supply = Supply(self._loop, self._selector, self._store)
         if self._store is not None:
             self._seed = self._store.seed
             _warn_of_addresses(self._names)
@@ -150,15 +146,15 @@ class Study:
 
     def ask(self) -> dict[Any, int]:
         """Return how many more replications each system needs before the method can go on."""
-        targets = self._targets()
+        targets = self._supply.targets()
         asked = () if self.done else np.flatnonzero(targets > self._run.n).tolist()
-        counts = {i: sum(b - a for a, b in self._gaps(i, targets[i])) for i in asked}
+        counts = {i: sum(b - a for a, b in self._supply.gaps(i, targets[i])) for i in asked}
         return {self._names[i]: int(count) for i, count in counts.items() if count}
 
     def pending(self, name: Any) -> list[int]:
         """Return the numbers, from 0, of the replications that are asked of one system."""
         i = self._position(name)
-        gaps = () if self.done else self._gaps(i, self._targets()[i])
+        gaps = () if self.done else self._supply.gaps(i, self._supply.targets()[i])
         return [j for gap in gaps for j in range(*gap)]
 
     def stream(self, name: Any, replication: int) -> np.random.Generator:
@@ -176,32 +172,36 @@ class Study:
         i = self._position(name)
         if self._store is not None and self._store.closed and not self.done:
             raise InputError("This Study is closed. Make a new one on the same store.")
-        free = (j for gap in self._gaps(i, 2**62) for j in range(*gap))
+        free = (j for gap in self._supply.gaps(i, 2**62) for j in range(*gap))
         try:
             records = self._told(i, familiar(rows), replications)
         except outputs.BadOutput as problem:
             first = next(free) if replications is None else np.ravel(replications)[0]
-            raise self._bad(i, first, problem) from None
+            raise self._supply.bad(i, first, problem) from None
         given = list(itertools.islice(free, len(records))) if replications is None else replications
         numbers = np.array(given, ndmin=1)
         self._check_numbers(i, numbers, len(records))
-        selected = np.array([self._select(i, j, r) for j, r in zip(numbers, records, strict=True)])
-        self._keep(label(name), numbers, records)
-        self._receive_numbered(i, numbers, selected)
+        selected = np.array(
+            [self._supply.select(i, j, r) for j, r in zip(numbers, records, strict=True)]
+        )
+        self._supply.keep(label(name), numbers, records)
+        self._supply.receive_numbered(i, numbers, selected)
         self._resume()
 
     def result(self) -> Any:
         """Return the ``Result`` so far. Before the study is done, it is marked as partial."""
         run = self._run
-        if not self.done and self._inbox.systems and self._pairing is None:
+        if not self.done and self._supply.inbox.systems and self._supply.pairing is None:
             # Rows that wait for the rest of their round still count in the means.
             run = copy.copy(run)
             run._moments = copy.deepcopy(run._moments)
-            for i in self._inbox.systems:
+            for i in self._supply.inbox.systems:
                 target = self._loop.targets[i]
-                gaps = self._inbox.gaps(i, run.n[i], target)
+                gaps = self._supply.inbox.gaps(i, run.n[i], target)
                 if (end := gaps[0][0] if gaps else target) > run.n[i]:
-                    rows = np.concatenate(self._inbox.read(i, run.n[i], end))[:, : run.region.dim]
+                    rows = np.concatenate(self._supply.inbox.read(i, run.n[i], end))[
+                        :, : run.region.dim
+                    ]
                     run._moments.add(Batch(np.array([i]), np.array([len(rows)]), rows))
         result = summarise(
             run,
@@ -210,8 +210,8 @@ class Study:
             offered=self._selector.offered,
             reported=estimates(self._selector.report, self._loop.reported),
             seed=self._seed,
-            simulated=np.maximum(self._simulated, run.n),
-            reused=self._reused(),
+            simulated=np.maximum(self._supply.simulated, run.n),
+            reused=self._supply.reused(),
             complete=self.done,
         )
         return replace(result, notes=(*result.notes, *self._notes()))
@@ -226,19 +226,6 @@ class Study:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _targets(self) -> Array:
-        """Return the count that each system must reach. The baseline must keep up with them all."""
-        if self._pairing is None:
-            return self._loop.targets
-        targets = self._loop.targets.copy()
-        targets[self._pairing.system] = targets.max()
-        return targets
-
-    def _used(self, i: int) -> int:
-        """Return how many of a system's replications have been taken, by the run or for pairing."""
-        paired = self._pairing.n if self._pairing and i == self._pairing.system else 0
-        return max(int(self._run.n[i]), paired)
 
     def _told(self, i: int, rows: Any, numbers: Sequence[int] | None) -> list[outputs.Record]:
         """Where outputs may be arrays, a flat one could be one replication or many."""
@@ -256,15 +243,12 @@ class Study:
             )
         return records
 
-    def _reused(self) -> int:
-        return sum(int((numbers < self._used(i)).sum()) for i, numbers in self._from_store)
-
     def _notes(self) -> list[str]:
         notes = list(self._selector.notes())
-        if self._pairing is not None and self._pairing.n:
-            base, count = self._names[self._pairing.system], self._pairing.n
+        if self._supply.pairing is not None and self._supply.pairing.n:
+            base, count = self._names[self._supply.pairing.system], self._supply.pairing.n
             notes.append(f"The baseline {base!r} was run {count:,} times, to pair with the others.")
-        if self._store is not None and (reused := self._reused()):
+        if self._store is not None and (reused := self._supply.reused()):
             notes += [f"Reused {reused:,} replications from the store.", *self._notes_on_reuse()]
             if self._store.numpy_version not in (None, np.__version__):
                 notes.append(
@@ -290,89 +274,19 @@ class Study:
             raise InputError(f"replications must be {count} whole number(s), one for each row.")
         seen = set()
         for j in numbers.tolist():
-            if j < self._used(i) or j in seen or not self._inbox.gaps(i, j, j + 1):
+            if j < self._supply.used(i) or j in seen or not self._supply.inbox.gaps(i, j, j + 1):
                 raise InputError(
                     f"Replication {j} of {self._names[i]!r} was told twice, or is < 0."
                 )
             seen.add(j)
 
-    def _gaps(self, i: int, end: int) -> list[tuple[int, int]]:
-        """Return the ranges that a system lacks below ``end``, having looked in the store."""
-        gaps = self._inbox.gaps(i, self._used(i), int(end))
-        if self._store is None or self._store.closed or not gaps:
-            return gaps
-        name = label(self._names[i])
-        stored = [found for gap in gaps for found in self._store.read(name, *gap)]
-        if not stored:
-            return gaps
-        numbers = np.array([j for j, _ in stored])
-        rows = np.array([self._select(i, j, record, stored=True) for j, record in stored])
-        self._receive_numbered(i, numbers, rows)
-        self._from_store.append((i, numbers))
-        return self._inbox.gaps(i, self._used(i), int(end))
-
-    def _select(self, i: int, j: int, record: outputs.Record, stored: bool = False) -> list[float]:
-        try:
-            return self._selector.row(record)
-        except outputs.BadOutput as problem:
-            advice = ". That replication is from the store; for new outputs, use a new one"
-            raise self._bad(i, j, f"{problem}{advice * stored}") from None
-
-    def _bad(self, i: int, j: int, problem: object) -> SimulationError:
-        return SimulationError(f"System {self._names[i]!r}, replication {j}: {problem}.")
-
-    def _receive(self, i: int, first: int, rows: Array) -> None:
-        self._inbox.put(i, first, rows)
-        self._simulated[i] = max(self._simulated[i], first + len(rows))
-
-    def _receive_numbered(self, i: int, numbers: Array, rows: Array) -> None:
-        for run in consecutive(numbers):
-            self._receive(i, int(numbers[run[0]]), rows[run])
-
-    def _keep(self, name: str, numbers: Array, records: list[outputs.Record]) -> None:
-        """Put told replications on disk. A finished study takes its store back just for that."""
-        if self._store is None:
-            return
-        late = self._store.closed
-        store = Store(self._store.path, self._seed, True, self._run.common) if late else self._store
-        for run in consecutive(numbers):
-            store.write(name, int(numbers[run[0]]), [records[k] for k in run])
-        store.commit()
-        if late:
-            store.close()
-
-    def _wanted(self) -> list[tuple[int, int]]:
-        """Return each system of the loop's next part, with the count it must reach."""
-        systems, counts = self._loop.part or (np.zeros(0, int), 0)
-        wanted = dict(zip(systems.tolist(), (self._run.n[systems] + counts).tolist(), strict=True))
-        if self._pairing is not None and wanted:
-            wanted[self._pairing.system] = max(wanted.values())
-        return list(wanted.items())
-
-    def _absorb(self) -> None:
-        assert self._loop.part is not None
-        (systems, counts), n, pairing = self._loop.part, self._run.n, self._pairing
-        ends = dict(zip(systems.tolist(), (n[systems] + counts).tolist(), strict=True))
-        rows = np.concatenate(
-            [p for i, end in ends.items() for p in self._inbox.read(i, int(n[i]), end)]
-        )
-        if pairing is not None:
-            if max(ends.values()) > pairing.n:
-                pairing.extend(
-                    np.concatenate(self._inbox.read(pairing.system, pairing.n, max(ends.values())))
-                )
-            rows = pairing.paired(rows, n[systems], counts)
-        self._loop.absorb(rows)
-        for i in ends:
-            self._inbox.discard(i, int(n[i]))
-
     def _resume(self) -> None:
         """Go on for as long as the replications at hand allow."""
         while self._loop.part is not None:
             # From the last: it is the likeliest to be missing, which keeps each tell cheap.
-            if any(self._gaps(i, end) for i, end in reversed(self._wanted())):
+            if any(self._supply.gaps(i, end) for i, end in reversed(self._supply.wanted())):
                 return
-            self._absorb()
+            self._supply.absorb()
         self.close()
 
 

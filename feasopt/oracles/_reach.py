@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from feasopt._regions.callables import General
 from feasopt._regions.constraints import Block, Quadric
 from feasopt._regions.frame import Frame
 from feasopt.models._programs import faces
@@ -34,9 +35,8 @@ def crossing(
         return t, t.copy()
 
     if (lift := getattr(block, "lift", None)) is not None:
-        t = np.array(
-            [lift.reach(*ray, vars(block)["shift"]) for ray in zip(center, step, strict=True)]
-        )
+        shift = cast(General, block).shift
+        t = np.array([lift.reach(*ray, shift) for ray in zip(center, step, strict=True)])
         return t * (1 - _OF_A_LIFT), t * (1 + _OF_A_LIFT)
 
     def h(t: Array, which: Array) -> Array:
@@ -163,7 +163,7 @@ def _search(block: Block, frame: Frame, thorough: bool) -> Reach:
                 lower, (corners.reshape(r, 2, m).min(axis=1) ** -2.0).sum(axis=1) ** -0.5
             )
     lift = getattr(block, "lift", None)
-    if lift is not None and lift.shape.polyhedral and not vars(block)["shift"]:
+    if lift is not None and lift.shape.polyhedral and not cast(General, block).shift:
         lower = np.maximum(lower, [*map(lift.ball_within, frame.center, frame.matrix)])
     if m <= 6 and (loose := lower < 0.9 * upper).any():
         cube = rectangle(block, Frame(frame.center, turned)[loose], resolve("auto"), "auto")[0]

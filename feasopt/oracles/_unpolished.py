@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from feasopt.models import _scaling
 from feasopt.oracles._bracket import Bracket
 from feasopt.oracles._cutting_planes import offer_duals
-from feasopt.oracles._goals import LOWEST
+from feasopt.oracles._goals import LOWEST, Distance
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.backend import Status
 from feasopt_solvers.program import Array
@@ -47,7 +48,7 @@ def record(bracket: Bracket, index: Array, u: Array, solver: Solver) -> None:
     if goal is LOWEST:
         bracket.own[index] = bracket.body.values(frame.point(u)).max(axis=1)
     else:
-        bracket.own[index] = np.linalg.norm(u, vars(goal)["order"], axis=1)
+        bracket.own[index] = np.linalg.norm(u, cast(Distance, goal).order, axis=1)
         cuts = bracket.body.tangents(frame, u)
         outside = _scaling.violation(replace(cuts, c=cuts.at(u)))
         solver.violation = max(

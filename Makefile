@@ -18,7 +18,7 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --quiet
-	@echo "Open site/index.html"
+	@echo "The site is in site/. To read it with search: $(BIN)/python -m http.server -d site"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,5 @@
 site_name: feasopt
-# Pages as files, and no fonts or scripts from elsewhere, so that the site works from a folder.
+# Pages are plain files, and no font or script comes from elsewhere, so the site needs no network.
 use_directory_urls: false
 theme:
   name: material

@@ -7,6 +7,8 @@ method, which also converges where they have kinks.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from feasopt._regions.body import Cuts
@@ -89,7 +91,16 @@ class CuttingPlanes:
             bracket.certify(self.index, solution.x[None, : bracket.body.dim], cuts)
         if bracket.open(self.index)[0]:
             bracket.offer_multipliers(self.index, self.cuts, weights)
+            if self.cuts.doubt.any():
+                weights = self.goal.relax(self._sure_cuts())[1]
+                bracket.offer_multipliers(self.index, self.cuts, weights)
             self._visit(own[0])
+
+    def _sure_cuts(self) -> Cuts:
+        """Lower each cut by its possible error, which is large if differenced over a kink."""
+        cuts, reach = self.cuts, np.abs(np.nan_to_num(self.bracket.u[self.index])).max()
+        doubt = np.nan_to_num(cuts.error + cuts.doubt * reach, posinf=0.0)
+        return replace(cuts, c=cuts.c - doubt)
 
     def _level_steps(self) -> None:
         """Project the last point on the cuts and a level between the bounds, again and again."""
@@ -102,7 +113,9 @@ class CuttingPlanes:
             gap = min(bracket.upper[i] - floor, 2 * (abs(floor) + unit))
             if gap < enough < np.inf or gap < 5e-7 * abs(floor) or abs(floor) > UNREACHABLE * unit:
                 return
-            G, c, _ = normalised(*self.goal.within(floor + gap / 2, self.cuts, self.visited))
+            G, c, _ = normalised(
+                *self.goal.within(floor + gap / 2, self._sure_cuts(), self.visited)
+            )
             # Aiming a little inside the cuts makes some of the points truly feasible.
             inward = gap / unit * (np.arange(len(c)) < self.cuts.c.shape[1]) * G.any(axis=1)
             for share in (0.03, 1e-4):

@@ -21,7 +21,10 @@ _NO_LIMIT = 2**31 - 1
 
 
 class Status(StrEnum):
-    """Why a solver stopped. How good its answer is must be judged from the answer."""
+    """Why a solver stopped. How good its answer is must be judged from the answer.
+
+    It is ``OPTIMAL``, ``INACCURATE``, ``INFEASIBLE``, ``UNBOUNDED``, ``LIMIT`` or ``FAILED``.
+    """
 
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"

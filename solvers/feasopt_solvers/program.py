@@ -21,16 +21,27 @@ class Capability(StrEnum):
     """What a back end can take, or give back."""
 
     LINEAR = "linear"
-    QUADRATIC = "quadratic"  # a convex quadratic objective
-    CONE = "cone"  # second-order cones
-    CALLABLE = "callable"  # smooth functions given as Python callables
-    PYOMO = "pyomo"  # nonlinear functions that can be written as Pyomo expressions
-    CVXPY = "cvxpy"  # convex functions that can be written as CVXPY expressions
-    BINARY = "binary"  # binary variables under any quadratic objective
-    SEMIDEFINITE = "semidefinite"  # cones of positive semidefinite matrices
-    EXPONENTIAL = "exponential"  # exponential cones
-    POWER = "power"  # power cones
-    DUALS = "duals"  # multipliers of the rows ``A x ≤ b`` of a linear or quadratic program
+    """Linear programs."""
+    QUADRATIC = "quadratic"
+    """A convex quadratic objective."""
+    CONE = "cone"
+    """Second-order cones."""
+    CALLABLE = "callable"
+    """Smooth functions given as Python callables."""
+    PYOMO = "pyomo"
+    """Nonlinear functions that can be written as Pyomo expressions."""
+    CVXPY = "cvxpy"
+    """Convex functions that can be written as CVXPY expressions."""
+    BINARY = "binary"
+    """Binary variables under any quadratic objective."""
+    SEMIDEFINITE = "semidefinite"
+    """Cones of positive semidefinite matrices."""
+    EXPONENTIAL = "exponential"
+    """Exponential cones."""
+    POWER = "power"
+    """Power cones."""
+    DUALS = "duals"
+    """Multipliers of the rows ``A x ≤ b`` of a linear or quadratic program."""
 
 
 CONIC = frozenset(

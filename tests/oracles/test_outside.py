@@ -198,3 +198,12 @@ def test_a_solver_that_fails_on_many_cuts_is_given_their_sum():
     fussy.most_rows = 0
     with pytest.raises(fo.SolverError, match="too many rows"):
         oracles.separating_hyperplane(made.region, center, sigma, solver=fussy)
+
+
+@pytest.mark.parametrize("seed", [14, 18, 56])
+def test_slopes_differenced_over_a_kink_do_not_keep_the_bounds_apart(seed):
+    rng = np.random.default_rng(seed)
+    made = shape("kinked", 6, rng, 13)
+    found = oracles.separating_hyperplane(made.region, *made.outside(rng, 1e-5, 2))
+    check(found, 1e-5)
+    assert found.exact

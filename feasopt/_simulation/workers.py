@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import suppress
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 from feasopt._regions import checks
@@ -152,7 +151,10 @@ class Workers:
 
     def _stop_pool(self) -> None:
         if self._executor is not None:
+            pids = list(getattr(self._executor, "_processes", None) or ())
             self._executor.shutdown(wait=True, kill_workers=True)
+            for pid in pids:
+                _kill_group(pid)
             self._executor = None
 
     def close(self) -> None:
@@ -163,16 +165,23 @@ class Workers:
         self._flying.clear()
 
 
+def _kill_group(worker: int) -> None:
+    """Kill a worker's programs at one stroke. One by one, it might start another meanwhile."""
+    if hasattr(os, "killpg"):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(worker, signal.SIGKILL)
+
+
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and outlive it neither here nor in a simulator's programs."""
-    from loky.backend.utils import kill_process_tree
 
     def watch() -> None:
         while os.getppid() == parent or os.name == "nt":
             time.sleep(0.2)
-        with suppress(Exception):
-            kill_process_tree(SimpleNamespace(pid=os.getpid()))
+        _kill_group(os.getpid())
         os._exit(1)
 
+    if hasattr(os, "setpgid"):
+        os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

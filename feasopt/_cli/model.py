@@ -83,6 +83,7 @@ def objective(text: str | None, loaded: Model) -> Any:
     parameters, part = parameters_of(unpack(loaded.systems)[0]), weighted_sum(text)
     if not set(part.names or ()) <= set(parameters):
         return text
+    print(f"feasopt: note: {text!r} is a known cost, from the grid's parameters.", file=sys.stderr)
     columns = [checks.numeric(f"The parameter {key}", parameters[key]) for key in part.names or ()]
     return part.values(np.column_stack(columns))[:, 0]
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.record import Record
 from feasopt._regions.body import Body
 from feasopt._regions.derived import Ratio
@@ -69,7 +68,8 @@ def of_the_data(
 ) -> Iterator[Caution]:
     """Qualify verdicts that rely on some constraints, (systems, constraints).
 
-    Each g is compared with zero, unless ``tested`` pairs constraints with other values.
+    Each g is compared with zero. If instead the rows are quantities, ``tested`` pairs them with the
+    values that they were compared with.
     """
     if not len(systems):
         return
@@ -77,7 +77,7 @@ def of_the_data(
     known = ranges.declared | ranges.constant
     guessed = ~(body.uses @ ~(known | ranges.binary(systems)).T).T & body.linear
     by_t_test = relied_on & body.uses.dot(~known) & ~guessed
-    names = subjects(body, outputs)
+    names = list(body.labels) if tested else subjects(body, outputs)
 
     if (ranges.constant & ~ranges.promised).all():
         yield Caution(
@@ -101,16 +101,16 @@ def of_the_data(
         names,
         "heavy-tailed",
         "The data of {} look heavy-tailed, so there the guarantee rests on the guards. To be "
-        "surer, declare bounds, or average several runs into one replication.",
+        "surer, give an output's range in bounds=, or average several runs into one replication.",
     )
     yield from caution(
         systems,
         record.statistics.still(systems) & relied_on @ body.uses & ~known,
         list(outputs),
         "never varied",
-        f"In {{}} an output never varied. {PATIENCE} replications would have shown a 1% event, "
-        "but a rarer one that no system has shown is not covered. If the output is deterministic, "
-        "name it in constant=; if not, declare its bounds.",
+        "In {} an output never varied. An event that no system has shown is not covered. If the "
+        "output is deterministic in every system, name it in constant=. If it has a known range, "
+        "give that in bounds=.",
     )
 
 

@@ -124,6 +124,12 @@ def _declared_bounds(bounds: Any, names: Sequence[str], dim: int) -> tuple[Array
     if hasattr(bounds, "items"):
         for key in bounds:
             if key not in names:
+                if any(mark in name for name in (str(key), *names) for mark in "(/"):
+                    raise InputError(
+                        f"Unknown output in bounds {key!r}. Bounds are on the numbers that come "
+                        f"from one replication, and not on a ratio or on an array's entries. Here "
+                        f"those are {', '.join(map(repr, names))}."
+                    )
                 raise InputError(unknown("output in bounds", key, names))
         bounds = [bounds.get(name) for name in names]
     if isinstance(bounds, list | tuple) and any(np.ndim(pair) for pair in bounds):

@@ -18,7 +18,6 @@ remains, for at most r systems. Nothing here needs the systems to be independent
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +26,7 @@ from feasopt._evidence.bounds import Bounds
 from feasopt._procedures.judge import Judge
 from feasopt._procedures.protocol import FEASIBLE, Run
 from feasopt._procedures.schedule import Progress
+from feasopt._regions.constraints import Rows
 from feasopt._regions.region import body_of
 from feasopt_solvers.program import Array
 
@@ -57,7 +57,7 @@ class Contest:
         else:
             self.shares[0] = np.inf
         if (row := objective.row) is not None:
-            row = replace(row, A=objective.sign * row.A, b=objective.sign * row.b)
+            row = Rows((str(objective.name),), objective.sign * row.A, objective.sign * row.b)
             found = Bounds(run, row, (to_rule_out, to_pick), settings.bounds, settings.constant)
             self.bounds = found
             self.mean, self.lower, self.upper = found.mean[0], found.lower[0], found.upper[0]

@@ -42,7 +42,8 @@ class Sweeping:
         self.intervals = Intervals(run, self.limits, alpha, self.bounds, self.constant)
         for limit in self.limits.listed:
             epsilon = self.limits.quantities[limit.quantity].tolerance
-            if warn_if_it_dwarfs(run, epsilon, limit.value, limit.label, limit.key):
+            size = min(limit.value, 1 - limit.value) if limit.key.startswith("P(") else limit.value
+            if warn_if_it_dwarfs(run, epsilon, size, limit.label, limit.key):
                 break
         run.explain(self._cautions)
         return schedule.until_decided(run, self._look, self.n0, self.step)

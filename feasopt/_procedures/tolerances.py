@@ -29,6 +29,9 @@ def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
             limits[place] = np.abs(block.b)
         elif isinstance(block, Ratio):
             limits[place] = abs(block.limit)
+    # For a share such as 96%, what matters is the 4% that is left.
+    shares = [label.rstrip().endswith("%") or label.startswith("P(") for label in body.labels]
+    limits = np.where(np.array(shares) & (limits < 1), np.minimum(limits, 1 - limits), limits)
     for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
         alone = run.region.names and body.uses[j].sum() == 1
         key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None
@@ -40,8 +43,8 @@ def warn_if_it_dwarfs(run: Run, epsilon: float, limit: float, label: str, key: s
     if not epsilon >= abs(limit) > 0:
         return False
     message = (
-        f"The tolerance {epsilon:g} dwarfs the limit in {label}: a mean that is {epsilon:g} past "
-        "it may be called feasible. Give each constraint its own, as in "
+        f"The tolerance {epsilon:g} dwarfs the limit in {label}: a mean that is {epsilon:g} from "
+        "it may get either verdict. Give each constraint its own, as in "
         f"tolerance={{{key!r}: {abs(limit) / 10:.2g}}}."
     )
     warnings.warn(message, FeasoptWarning, stacklevel=2)

@@ -142,9 +142,13 @@ def assess(
     dependent = serial_correlation(recorded.counts, recorded.rows, recorded.outputs, bool(batches))
     state.explain(lambda *_: dependent)
     try:
-        return _judged(state, method, recorded, report, sequential)
+        result = _judged(state, method, recorded, report, sequential)
     except SimulationError as error:
         raise _BadRecord(str(error)) from None
+    if dependent:
+        only_if = "The rows look dependent, and what follows holds only if they are not."
+        return replace(result, guarantee=f"{only_if} {result.guarantee}")
+    return result
 
 
 def _judged(

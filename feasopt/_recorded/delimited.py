@@ -109,7 +109,9 @@ def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
         sample.extend(islice(_rows("", lines, delimiter, []), SAMPLE_ROWS + (wanted.line or 0)))
     top = find_header(sample, wanted)
     widths = [len(row) for _, row in sample[top:] if row]
-    splits = bool(widths) and widths[0] > 1 and 2 * widths.count(1) < len(widths)
+    # A last line that happens to hold the mark is no header, unless it is the only line.
+    has_rows = len(widths) > 1 or (bool(widths) and not top)
+    splits = has_rows and widths[0] > 1 and 2 * widths.count(1) < len(widths)
     names = () if top is None else sample[top][1]
     return wanted.found_in(names) + ({*OMNET_RECORDS} <= {*names}), splits
 

@@ -35,9 +35,10 @@ def serial_correlation(
     fix = (
         "Take fewer batches, or make the run longer."
         if batched
-        else "If they are the steps or customers of one long run, drop its start and take batch "
-        "means, as in warmup=1000, batches=20 (--warmup 1000 --batches 20). If they are "
-        "independent, and were only sorted, ignore this."
+        else "If a column numbers the runs, name it, as in run='day', per_run='mean' (--run day "
+        "--per-run mean). If the rows are the steps or customers of one long run, drop its start "
+        "and take batch means, as in warmup=1000, batches=20 (--warmup 1000 --batches 20). If they "
+        "are independent, and were only sorted, ignore this."
     )
     return caution(
         np.arange(len(counts)),

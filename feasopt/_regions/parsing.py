@@ -113,8 +113,9 @@ class _Meaning:
         g = self._in_outputs(polynomial) if linear else polynomial
         if not linear or any(len(term) > 1 for term in g) or not any(self._outputs_in(g)):
             self._refuse(
-                "it must be an output, or a weighted sum of outputs such as cost + 10*wait. Have "
-                "the simulator return anything else as one number for each replication"
+                "it must be an output, or a weighted sum of outputs such as cost + 10*wait. The "
+                "simulator may return any other number for each replication, but a mean of ratios "
+                "or of percentiles is not the pooled one. To rank by that, sweep over limits on it"
             )
         return lambda outputs: [polynomial_block(label, g, outputs)]
 
@@ -205,9 +206,8 @@ class _Meaning:
         if call.function == "/":
             self._refuse(
                 "a ratio can be compared only with a number, as in lost / arrivals <= 1%. With "
-                "other "
-                "terms it is not convex: limit each ratio by itself, or have the simulator return "
-                "the ratio, whose mean is then used"
+                "other terms it is not convex. Limit each ratio by itself, or compare the "
+                "numerators, as in lost <= baseline(lost)"
             )
         key = f"{name}{CALL}{of_baseline}"
         arguments = tuple(self._in_outputs(argument, of_baseline) for argument in call.arguments)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from feasopt._regions.region import Region
+from feasopt._regions.region import Region, Tolerance
 from feasopt._results import tables
 from feasopt._results.names import as_plain_data, label, parameter_columns
 from feasopt._results.tables import Column, Table
@@ -51,6 +52,7 @@ class Report(ABC):
     baseline: Any = None
     common: bool = False
     _spent: int = 0
+    _tolerance: Tolerance = 0
     # The outputs that are only parts of a quantity, such as a count and a length.
     _parts: frozenset[str] = frozenset()
     _quantities: dict[str, Estimate] = field(default_factory=dict)
@@ -79,7 +81,7 @@ class Report(ABC):
         ]
         baseline = None if self.baseline is None else label(self.baseline)
         return (
-            {"systems": systems, **self._findings()}
+            {"systems": systems, **self._findings(), "tolerance": tables.plain(self._tolerance)}
             | {"baseline": baseline, "notes": list(self.notes), "solver_stats": self.solver_stats}
             | {key: getattr(self, key) for key in _AS_THEY_ARE}
         )
@@ -124,6 +126,9 @@ class Report(ABC):
         ]
         closing = [self.guarantee, *(f"Note: {note}" for note in self.notes)]
         return Table(columns, len(self.names), sentences + closing)
+
+    def _asked(self, constraints: Sequence[str]) -> str:
+        return tables.requirements(constraints, self._tolerance)
 
     def _count_column(self) -> Column:
         return Column("n", lambda i: f"{self.n[i]:,}")

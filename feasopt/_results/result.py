@@ -102,7 +102,12 @@ class Result(Report):
             return f"{self.more[i]:,}" if self.more is not None and self.more[i] else ""
 
         def failed(i: int) -> str:
-            return self.reasons[i] if self.verdicts[i] == "infeasible" else ""
+            if self.verdicts[i] != "infeasible":
+                return ""
+            close = (
+                tables.any_of(self._tolerance) and self.region._body.contains(self.means[[i]])[0]
+            )
+            return self.reasons[i] + " (within the tolerance)" * bool(close)
 
         counts = ", ".join(
             f"{np.count_nonzero(self.verdicts == verdict):,} {verdict}"
@@ -111,5 +116,5 @@ class Result(Report):
         return self._framed(
             [Column("verdict", verdict, words=True), self._count_column(), Column("more", more)],
             [Column("fails", failed, words=True)],
-            [tables.requirements(self.region.constraints), f"{counts}; {self._effort()}."],
+            [self._asked(self.region.constraints), f"{counts}; {self._effort()}."],
         )

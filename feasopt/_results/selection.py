@@ -94,7 +94,7 @@ class Selection(Report):
         rest = len(self.names) - len(rows)
         sentences = [
             self._answer(),
-            tables.requirements(self.region.constraints if self.region else ()),
+            self._asked(self.region.constraints if self.region else ()),
             f"{self._effort()}. A role is not a verdict on that system."
             + f" to_frame() has the other {rest:,}." * (rest > 0),
         ]
@@ -109,6 +109,7 @@ class Selection(Report):
         if self.status == "found":
             return f"{wanted}: {label(self.best)}."
         if self.status == "none feasible":
-            return "No system is feasible."
+            loose = tables.any_of(self._tolerance)
+            return "No system is feasible" + " with its tolerance to spare" * loose + "."
         guess = "" if self.best_guess is None else f" The best guess is {label(self.best_guess)}."
         return f"{wanted}: undecided.{guess}"

@@ -15,8 +15,9 @@ from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
 from feasopt._procedures.selecting import Select
 from feasopt._procedures.sweeping import Sweeping
 from feasopt._regions.constraints import Rows
+from feasopt._regions.derived import Ratio
 from feasopt._regions.frame import Frame
-from feasopt._regions.region import body_of, display_names
+from feasopt._regions.region import Tolerance, body_of, display_names
 from feasopt._results.names import listing
 from feasopt._results.report import Estimate, parts_of
 from feasopt._results.result import VERDICTS, Result
@@ -31,6 +32,7 @@ from feasopt._results.selection import (
 from feasopt._results.sweep import Sweep
 from feasopt._version import __version__
 from feasopt.oracles._convex import chunks
+from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 from feasopt_solvers.registry import BUILT_IN
 
@@ -98,13 +100,15 @@ def _shared(
 
 
 def _result(run: Run, method: Method, shared: dict[str, Any]) -> Result:
+    tolerance = _tolerance_of(run, method)
     guess = np.where(run.decided, run._verdicts, run._leanings)
     best_guess, open_ = guess == FEASIBLE, np.flatnonzero((guess == UNDECIDED) & (run.n > 0))
     best_guess[open_] = body_of(run.region).contains(run.mean(open_))
     return Result(
         verdicts=VERDICTS[run._verdicts],
         best_guess=best_guess,
-        reasons=_reasons(run),
+        reasons=_reasons(run, tolerance),
+        _tolerance=tolerance,
         region=run.region,
         method=method,
         **_with_stops(shared, run, ~run.decided, "without a verdict", "every system was decided"),
@@ -137,6 +141,7 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
         within=method.within,
         region=None if contest.judge is None else run.region,
         _scores=scores,
+        _tolerance=method.tolerance,
         **_with_stops(
             shared, run, standing & (pick is None), "in the running", "the answer was known"
         ),
@@ -151,6 +156,7 @@ def _sweep(run: Run, method: Sweeping, shared: dict[str, Any]) -> Sweep:
         _rectangles=method.rectangles(),
         _method=Sweeping(method.limits, method.n0, method.bounds, method.step, method.constant),
         _solver=run.solver,
+        _tolerance={each.name: each.tolerance for each in method.limits.quantities},
         **_with_stops(shared, run, ~run.decided, "unsettled", "every limit was settled"),
     )
 
@@ -198,18 +204,35 @@ def _with_stops(
 
 
 def _cautions(run: Run, outputs: tuple[str, ...], complete: bool) -> tuple[Array, list[str]]:
-    cautions, notes = np.full(len(run.n), "", dtype=object), []
+    """Return each system's words, and each note once, on all the systems that it concerns."""
+    cautions, concerned = np.full(len(run.n), "", dtype=object), dict[str, Array]()
     for found in (found for explain in run._explainers for found in explain(outputs, complete)):
-        earlier = cautions[found.systems]
-        cautions[found.systems] = earlier + np.where(earlier, "; ", "") + np.array(found.words, "O")
-        notes.append(found.note.replace("{}", listing(run.names, found.systems)))
+        earlier, words = cautions[found.systems], np.array(found.words, dtype=object)
+        new = np.array([word not in said for word, said in zip(words, earlier, strict=True)], bool)
+        cautions[found.systems] = earlier + np.where(new, np.where(earlier, "; ", "") + words, "")
+        again = concerned.get(found.note)
+        concerned[found.note] = found.systems if again is None else np.union1d(again, found.systems)
+    notes = [note.replace("{}", listing(run.names, on)) for note, on in concerned.items()]
     return cautions, notes
 
 
-def _reasons(run: Run) -> Array:
-    """Name the constraint that each mean is most standard errors past, or fewest short of."""
+def _tolerance_of(run: Run, method: Method) -> Tolerance:
+    """A user's method may have an attribute of that name which means something else."""
+    try:
+        run.region._zones(tolerance := getattr(method, "tolerance", 0))
+    except InputError:
+        return 0
+    return tolerance
+
+
+def _reasons(run: Run, tolerance: Tolerance) -> Array:
+    """Name the constraint that each mean is most standard errors past, or fewest short of.
+
+    "Infeasible" was shown against the limits less their tolerances, so those name its reason.
+    """
     body, reasons = body_of(run.region), np.full(len(run.n), "", dtype=object)
-    labels = np.array(body.labels, dtype=object)
+    labels, epsilon = np.array(body.labels, dtype=object), run.region._tolerances(tolerance)
+    infeasible = run.decided & ~run.feasible
     for systems in chunks(np.flatnonzero(run.n), body):
         mean, sd = run.mean(systems), np.nan_to_num(run.std(systems))
         if body.axis_aligned:
@@ -218,6 +241,11 @@ def _reasons(run: Run) -> Array:
             cuts, cov = body.tangents(Frame(mean, sd)), np.nan_to_num(run.cov(systems))
             variance = np.einsum("skm,smn,skn->sk", cuts.normals, cov, cuts.normals)
             g, noise = cuts.c, np.sqrt(np.maximum(variance, 0.0))
+        loosened = epsilon * infeasible[systems, None]
+        for place, block in body.placed():
+            if isinstance(block, Ratio):
+                loosened[:, place] *= block.quantity.below(mean)[:, None]
+        g = g + loosened
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             t = np.where(noise > 0, g / noise, np.where(g > 0, np.inf, -np.finfo(float).max))
         t[:, ~body.uses.any(axis=1)] = -np.inf

@@ -155,8 +155,8 @@ class Sweep(Report):
         if not len(open_ := np.flatnonzero(verdicts == UNDECIDED)):
             return []
         return [
-            f"The sweep's bounds cannot place {listing(self.names, open_)}. To settle more, list "
-            "these limits in the sweep, or classify on the same store."
+            f"The sweep's bounds cannot place {listing(self.names, open_)}. To settle more, sweep "
+            "again with these limits listed."
         ]
 
     def _ladders(self) -> list[tuple[list[Limit], Array]]:
@@ -186,14 +186,14 @@ class Sweep(Report):
 
         def survivors(ladder: list[Limit], verdicts: Array) -> str:
             counts = zip(ladder, (verdicts == FEASIBLE).sum(axis=1), strict=True)
-            listed = "; ".join(f"{limit.written:.15g} by {count:,}" for limit, count in counts)
-            return f"The limits {ladder[0].key} {ladder[0].relation} are met: {listed}."
+            listed = "; ".join(f"{count:,} at {limit.written:.15g}" for limit, count in counts)
+            return f"Systems with {ladder[0].key} {ladder[0].relation} the limit: {listed}."
 
         ladders, any_open = self._ladders(), "undecided" in self.verdicts
         sentences = [
             "Shown is the tightest listed limit that each mean meets"
             + "; ? marks one that is not settled" * any_open
-            + ". ± is one standard error.",
+            + f". {self._asked(())}",
             *(survivors(*ladder) for ladder in ladders),
             f"{self._effort()}.",
         ]

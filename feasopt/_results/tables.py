@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -93,11 +94,28 @@ def estimate(mean: float, error: float) -> str:
     return f"{mean:.{digits}g} ± {error:.2g}"
 
 
-def requirements(labels: Sequence[str]) -> str:
+def requirements(labels: Sequence[str], tolerance: Any) -> str:
     """Say what was asked of the means, and what the table's ± stands for."""
     rest = len(labels) - _REQUIREMENTS_SHOWN
     listed = "; ".join([*labels[:_REQUIREMENTS_SHOWN], *[f"and {rest:,} more"] * (rest > 0)])
-    return f"Required of the means: {listed}. " * bool(labels) + "± is one standard error."
+    required = f"Required of the means: {listed}. " * bool(labels)
+    return f"{required}{_tolerances(plain(tolerance))}± is one standard error."
+
+
+def plain(tolerance: Any) -> Any:
+    """Return a tolerance as a number, a list or a dict."""
+    if hasattr(tolerance, "items"):
+        return {str(key): float(value) for key, value in tolerance.items() if value}
+    return np.asarray(tolerance, dtype=float).tolist()
+
+
+def _tolerances(given: Any) -> str:
+    if isinstance(given, dict):
+        shown = [f"{value:g} for {key}" for key, value in given.items()]
+    else:
+        shown = [f"{value:g}" for value in np.ravel(given)] if np.any(given) else []
+    shown[_REQUIREMENTS_SHOWN:] = ["…"] * (len(shown) > _REQUIREMENTS_SHOWN)
+    return f"Tolerance: {', '.join(shown)}. " * bool(shown)
 
 
 def _printable(text: str) -> str:
@@ -107,3 +125,7 @@ def _printable(text: str) -> str:
 
 def _escaped(character: str) -> str:
     return character if character.isprintable() else repr(character)[1:-1]
+
+
+def any_of(tolerance: Any) -> bool:
+    return bool(_tolerances(plain(tolerance)))

@@ -20,13 +20,19 @@ class UnknownKeyword(InputError, TypeError):
 
 
 def advising(function: Callable[P, T]) -> Callable[P, T]:
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
+    parameters = list(inspect.signature(function).parameters)
+    known = [name for name in parameters if name != "self"]
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> T:
         for key, value in keywords.items():
             if key not in known:
                 raise UnknownKeyword(_advice(key, value, known))
+            if key in parameters[: len(arguments)]:
+                raise UnknownKeyword(
+                    f"{key} was given twice, by position and by name. The first arguments are "
+                    f"{', '.join(known[:3])}."
+                )
         return function(*arguments, **keywords)
 
     return checked

@@ -197,6 +197,8 @@ class Driver(Study):
         self._progress.count += len(rows)
 
     def _failure(self, i: int, j: int, problem: object) -> SimulationError:
+        if hint := self._supply.hint(i, problem):
+            return self._supply.bad(i, j, hint)
         name = self._names[i] if type(self._names[i]) in (str, int) else label(self._names[i])
         common = ", common=True" * self._run.common
         again = f"feasopt.replicate(systems, {name!r}, {j}, rng={self._seed}{common})"

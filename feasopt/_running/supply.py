@@ -61,7 +61,17 @@ class Supply:
             return self.selector.row(record)
         except outputs.BadOutput as problem:
             advice = ". That replication is from the store; for new outputs, use a new one"
-            raise self.bad(i, j, f"{problem}{advice * stored}") from None
+            raise self.bad(i, j, self.hint(i, problem) or f"{problem}{advice * stored}") from None
+
+    def hint(self, i: int, problem: object) -> str:
+        """Say what to do if the output that is missing is one of a grid's parameters."""
+        parameters = getattr(self.run.names[i], "parameters", ())
+        if not isinstance(problem, outputs.MissingOutput) or problem.name not in parameters:
+            return ""
+        return (
+            f"{problem.name!r} is a parameter of the grid, and not an output. Have the simulator "
+            f"return it; or for a known cost, write minimize=lambda {problem.name}: {problem.name}"
+        )
 
     def bad(self, i: int, j: int, problem: object) -> SimulationError:
         return SimulationError(f"System {self.run.names[i]!r}, replication {j}: {problem}.")

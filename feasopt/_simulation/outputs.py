@@ -24,6 +24,12 @@ class BadOutput(Exception):
         self.row = row
 
 
+class MissingOutput(BadOutput):
+    def __init__(self, name: str, problem: str) -> None:
+        super().__init__(problem)
+        self.name = name
+
+
 class Unusable(str):
     """Stands for an output, and says why it is no number. It is no fault unless it is used."""
 

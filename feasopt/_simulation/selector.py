@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from feasopt._regions.region import Region, display_names, positions_of
-from feasopt._simulation.outputs import BadOutput, Block, Record, Unusable, records_of
+from feasopt._simulation.outputs import (
+    BadOutput,
+    Block,
+    MissingOutput,
+    Record,
+    Unusable,
+    records_of,
+)
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -164,9 +171,8 @@ class Selector:
             if len(shape) == len(index) and all(np.less(index, shape)):
                 return array[(..., *index)] if lead else float(array[index])
         if value is self:
-            raise BadOutput(
-                unknown("output", name, [*_flat_names(named, lead)] or named).rstrip(".")
-            )
+            choices = [*_flat_names(named, lead)] if "[" in name else []
+            raise MissingOutput(name, unknown("output", name, choices or named).rstrip("."))
         if isinstance(value, Unusable):
             raise BadOutput(f"output {name!r} {value}")
         if value is None:

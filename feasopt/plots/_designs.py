@@ -139,7 +139,8 @@ def _legend(axes: list[Axes], result: Result, letters: dict[str, str], others: i
         entries.append((key("undecided"), "?: undecided, and nearest that limit"))
     if hasattr(result.baseline, "parameters"):
         entries.append((Patch(fill=False, lw=2), "the baseline"))
-    title = f"{others} not on the grid" if others else None
+    remarks = ["A letter is the clearest failure only."] * (len(letters) > 1)
+    title = "\n".join(remarks + [f"{others} not on the grid."] * bool(others)) or None
     rightmost = max(axes, key=lambda ax: (round(ax.get_position().x1, 6), ax.get_position().y1))
     _style.legend(
         rightmost, entries, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, title=title

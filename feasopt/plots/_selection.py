@@ -24,8 +24,11 @@ _ROLES: dict[str, dict[str, Any]] = {
     roles.IN_THE_RUNNING: _style.VERDICTS["undecided"] | {"zorder": 3},
     roles.SET_ASIDE: {"marker": "o", "markersize": 4, "color": "#777777"},
 }
-# Among more systems than this, only a few of those that may be the answer are named.
-_ALL_NAMED, _CONTENDERS_NAMED, _MOST_BARS = 15, 5, 200
+# The most systems that get a name, and that get bars.
+_MOST_NAMED, _MOST_BARS = 12, 200
+# Margins in standard deviations are drawn to a logarithmic scale beyond one, if any is this large.
+_FAR = 5
+_IN_DEVIATIONS = "margin to the tightest constraint (standard deviations)"
 
 
 def selection(selection: Selection, ax: Axes | None = None) -> Axes:
@@ -44,7 +47,10 @@ def selection(selection: Selection, ax: Axes | None = None) -> Axes:
     if selection.objective is not None:
         (y, y_error), y_label = (part[shown] for part in selection._scores), selection.objective
     ax.set(xlabel=_style.literal(x_label, 70), ylabel=_style.literal(y_label))
-    ax.set_xscale("linear" if selection.region else "log")
+    if not selection.region:
+        ax.set_xscale("log")
+    elif x_label == _IN_DEVIATIONS and np.abs(x).max(initial=0) > _FAR:
+        ax.set_xscale("symlog", linthresh=1)
 
     if len(shown) <= _MOST_BARS:
         ax.errorbar(x, y, 2 * y_error, 2 * x_error, ls="", color="#BBBBBB", lw=0.8, zorder=1.8)
@@ -58,16 +64,12 @@ def selection(selection: Selection, ax: Axes | None = None) -> Axes:
         left, right = ax.get_xlim()
         entries.append((ax.axvspan(0, max(right, 0), color=_style.REGION, zorder=0), "region"))
         ax.set_xlim(left, right)
-    missing = len(selection.names) - len(shown)
-    _style.legend(ax, entries, loc="beside", title=f"{missing:,} not simulated" * bool(missing))
+    if missing := len(selection.names) - len(shown):
+        entries.append((ax.plot([], [], ls="")[0], f"not simulated ({missing:,})"))
+    _style.legend(ax, entries, loc="beside")
     ax.set_title(_style.literal(selection._answer(), 80), fontsize="medium")
-    starred = np.isin(selection.roles[shown], [roles.PICK, roles.BEST_GUESS])
-    named = np.argsort(~starred, kind="stable")
-    if len(shown) > _ALL_NAMED:
-        named = named[selection.roles[shown[named]] != roles.SET_ASIDE][:_CONTENDERS_NAMED]
-    if len(named):
-        names = [selection.names[i] for i in shown[named]]
-        _style.name_points(ax, x[named], y[named], names, (x[:_MOST_BARS], y[:_MOST_BARS]))
+    if 0 < len(shown) <= _MOST_NAMED:
+        _style.name_points(ax, x, y, [selection.names[i] for i in shown])
     return ax
 
 
@@ -84,5 +86,4 @@ def _margins(selection: Selection, shown: Array) -> tuple[Array, Array, str]:
     root = np.sqrt(selection.n[shown])
     margins = in_standard_errors(selection.region, means, stderr).min(axis=1) / root
     edge = 1.2 * np.abs(margins[np.isfinite(margins)]).max(initial=1.0)
-    label = "margin to the tightest constraint (standard deviations)"
-    return np.clip(margins, -edge, edge), np.isfinite(margins) / root, label
+    return np.clip(margins, -edge, edge), np.isfinite(margins) / root, _IN_DEVIATIONS

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from feasopt._results.names import shown_value
 from feasopt_solvers.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,7 +13,7 @@ if TYPE_CHECKING:
 
 BLUE, VERMILION, REGION, BOUNDARY = "#0072B2", "#D55E00", "#DCE9F2", "#333333"
 PALETTE = (BLUE, VERMILION, "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
-MOST_NAMED = 100
+MOST_NAMED, _LONGEST_NAME = 100, 24
 VERDICTS: dict[str, dict[str, Any]] = {
     "feasible": {"marker": "o", "color": BLUE},
     "infeasible": {"marker": "x", "color": VERMILION},
@@ -50,7 +49,7 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
         text.set_text(label)
 
 
-def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any], others: Any = None) -> None:
+def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
     """Write each name clear of the rest and of the points. The axes must be final."""
     import textalloc
 
@@ -62,17 +61,24 @@ def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any], others: Any = No
         ax,
         x,
         y,
-        [literal(name, 24) for name in names],
-        x_scatter=np.append(x, others[0] if others else []),
-        y_scatter=np.append(y, others[1] if others else []),
+        [literal(_short(name), _LONGEST_NAME) for name in names],
+        x_scatter=x,
+        y_scatter=y,
         textsize=size,
         margin=0.003,
-        min_distance=0.05 if others else 0.01,  # Among unnamed points, a name needs its line.
+        min_distance=0.01,
         max_distance=0.7,
         nbr_candidates=3000,
-        linecolor="#888888",
-        linewidth=0.4,
+        linecolor="#444444",
+        linewidth=0.5,
     )
+
+
+def _short(name: Any) -> Any:
+    """A design's name that is too long keeps its values, which tell it from the others."""
+    if len(str(name)) > _LONGEST_NAME and hasattr(name, "parameters"):
+        return ", ".join(map(shown_value, name.parameters.values()))
+    return name
 
 
 def panels(ax: Axes, down: int, across: int, count: int) -> list[Axes]:

@@ -60,6 +60,7 @@ def _survivors(ax: Axes, ladder: list[Limit], verdicts: Array, named: bool) -> N
 
     colours = np.array([to_rgb(_SHADES[verdict]) for verdict in sorted(_SHADES)])
     ax.imshow(colours[verdicts], aspect="auto", interpolation="nearest")
+    ax.vlines(np.arange(len(ladder)) - 0.5, -0.5, len(verdicts) - 0.5, color="#DDDDDD", lw=2.5)
     if named:
         ax.hlines(np.arange(len(verdicts)) - 0.5, -0.5, len(ladder) - 0.5, color="#DDDDDD", lw=0.6)
         for i, k in np.argwhere(verdicts == UNDECIDED):

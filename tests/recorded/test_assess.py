@@ -66,3 +66,9 @@ def test_low_confidence_does_not_go_against_the_data():
 def test_labels_that_differ_only_in_case_are_pointed_out():
     result = fo.assess(table(north=[1, 2], North=[1, 2]), REGION, by="site")
     assert "'north' and 'North'" in str(result)
+
+
+def test_a_mark_in_the_last_row_is_not_taken_for_the_delimiter(tmp_path):
+    (tmp_path / "a.csv").write_text("name,x,remark\na,1,\na,2,\na,3,\nb,4,this; that\n")
+    with pytest.raises(fo.DataError, match="Choose from: 'name', 'x', 'remark'"):
+        fo.assess(tmp_path / "a.csv", "y <= 1", by="system")

@@ -153,3 +153,40 @@ def test_report_elsewhere():
         fo.classify(SHOPS, REGION, report=["costs"])
     with pytest.raises(fo.SimulationError, match="by name"):
         fo.classify([lambda rng: [1, 2]], REGION, report=["cost"])
+
+
+def test_the_reason_is_the_limit_that_was_shown_to_fail():
+    """The cost is ten tolerances inside its limit, but its sample mean is often over it."""
+    systems = fo.Normal(pd.DataFrame({"service": [0.962] * 200, "cost": 500}), [0.002, 300])
+    method = fo.Anytime({"service": 0.005, "cost": 10}, scope="each")
+    result = fo.classify(systems, ["service >= 96%", "cost <= 600"], method, rng=1)
+    failed = result.verdicts == "infeasible"
+    assert (result.means[failed, 1] > 600).any() and set(result.reasons[failed]) == {
+        "service >= 96%"
+    }
+    assert "Tolerance: 0.005 for service, 10 for cost." in str(result)
+    assert "(within the tolerance)" in result._table().as_text(None)
+
+
+@pytest.mark.parametrize("text", ["up >= 96%", "P(up > 0) >= 0.95"])
+def test_a_tolerance_can_dwarf_what_a_share_leaves(text):
+    with pytest.warns(fo.FeasoptWarning, match="dwarfs"):
+        fo.classify(fo.Normal([1], 0.01), text, fo.Anytime(0.1), max_per_system=20, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda s: fo.classify(s, "lots <= 1"), "Choose from: 'waits', 'lost'"),
+        (lambda s: fo.select(s, "lost <= 1", minimize="2*staff"), "minimize=lambda staff"),
+        (lambda s: fo.sweep(s, "lost <= 1", upper={"lost": [1]}), "given twice"),
+        (
+            lambda s: fo.classify(s, "mean(waits) <= 1", fo.Anytime(bounds={"waits": (0, 9)})),
+            "not on a ratio or on an array's entries",
+        ),
+    ],
+)
+def test_newcomers_mistakes_get_advice_that_fits(call, words):
+    systems = fo.grid(lambda rng, staff: {"waits": rng.random(50), "lost": 0}, staff=[1])
+    with pytest.raises(fo.FeasoptError, match=words):
+        call(systems)

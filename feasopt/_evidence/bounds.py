@@ -57,4 +57,6 @@ class Bounds:
 
 
 def together(sampled: Array, reopened: Array) -> Array:
-    return np.union1d(sampled, reopened) if len(reopened) else sampled
+    if not len(reopened):
+        return sampled
+    return np.concatenate([sampled, reopened[~np.isin(reopened, sampled, kind="table")]])

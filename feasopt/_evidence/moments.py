@@ -72,7 +72,8 @@ class Moments:
         about = self.mean.take(systems, axis=0)
         if not before.all():
             about[before == 0] = batch.rows[batch.starts[before == 0]]
-        d = np.ascontiguousarray(batch.rows.T) - batch._repeat(np.ascontiguousarray(about.T))
+        d = batch._repeat(np.ascontiguousarray(about.T))
+        np.subtract(batch.rows.T, d, out=d)
         n, total = before + batch.counts, batch._sum(d)
         shift = total / n
         new = [batch._sum(d[i] * d[i:]) - total[i] * shift[i:] for i in range(len(d))]

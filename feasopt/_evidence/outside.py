@@ -34,7 +34,7 @@ _WORTH_SOLVING = {"curved": 0.4, "polyhedron": 0.95}
 _HOTELLING_NEEDS, _EARLY_SHARE = 8, 0.1
 # A constraint's weight in the cheap hyperplane is its t statistic, up to this: a constant has none.
 _HEAVIEST = 1e6
-_PLAINLY = 2.5  # standard errors of a correlation
+_PLAINLY = 3.2  # standard errors of a correlation
 
 
 class Outside:

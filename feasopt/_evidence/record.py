@@ -65,6 +65,8 @@ class Record:
         count = len(statistics.n)
         self.along = Tally(count, len(body.labels))
         self.outputs = None if body.axis_aligned else Tally(count, body.dim)
+        # The commonest region, an upper limit on each output, needs no product with its rows.
+        self._plain = np.array_equal(body.rows.A, np.eye(body.dim))
         self._first_mean = np.zeros((count, body.dim))
         self._first_normals = np.zeros((count, len(body.curved), body.dim))
         self._witnesses: dict[str, Witnesses] = {}
@@ -157,7 +159,8 @@ class Record:
                 g, rounding = body.rows.values(mean), size @ np.abs(body.rows.A).T
 
         origin = np.ascontiguousarray(self._first_mean.take(systems, axis=0).T)
-        moves = batch.rows.T - batch._repeat(origin)
+        moves = batch._repeat(origin)
+        np.subtract(batch.rows.T, moves, out=moves)
         y = self._project(batch, moves)
         if fresh.any():
             self.along.begin(batch, y, fresh, g, rounding)
@@ -170,7 +173,7 @@ class Record:
     def _project(self, batch: Batch, moves: Array) -> Array:
         """Return what moves of the outputs, (m, N), add to each constraint."""
         if not self.body.curved:
-            return self.body.rows.A @ moves
+            return moves if self._plain else self.body.rows.A @ moves
         y = np.empty((len(self.body.labels), len(batch.rows)))
         y[self.body.linear] = self.body.rows.A @ moves
         normals = batch._repeat(self._first_normals[batch.systems].transpose(1, 2, 0))

@@ -46,14 +46,17 @@ class Tally:
             self.median[systems[alike]] = (ordered[..., (n - 1) // 2] + ordered[..., n // 2]).T / 2
 
     def add(self, batch: Batch, y: Array) -> None:
-        systems, square = batch.systems, y * y
-        powers = np.stack([batch._sum(power) for power in (y, square, square * y, square * square)])
+        systems, power, powers = batch.systems, y * y, np.empty((4, len(y), len(batch.systems)))
+        powers[0], powers[1] = batch._sum(y), batch._sum(power)
+        for k in (2, 3):  # in place, which keeps them in the processor's cache
+            power *= y
+            powers[k] = batch._sum(power)
         self.sums[systems] = self.sums.take(systems, axis=0) + powers.transpose(2, 0, 1)
 
         # The sum of fourth powers rules out a jump in most systems, with no pass over their rows.
         reach = JUMP_SPREADS * self.spread.take(systems, axis=0)
         reach -= np.abs(self.median.take(systems, axis=0))
-        if (suspect := (np.sqrt(np.sqrt(powers[3].T)) >= reach).any(axis=1)).any():
+        if (suspect := (np.sqrt(np.sqrt(powers[3])) >= reach.T).any(axis=0)).any():
             rows = y.take(np.flatnonzero(batch._repeat(suspect)), axis=1)
             self._add_extremes(Batch(systems[suspect], batch.counts[suspect], rows.T))
 

@@ -75,15 +75,16 @@ class Witnesses:
         It counts only as far as it lies beyond the reach of both bulks, the witness's and the
         system's own. A system that has never varied allows for a departure either way.
         """
-        notable = tally.notable[systems].any()
-        if not (notable or self.excess.any()):
-            return NOTHING
         reach = JUMP_SPREADS * tally.spread.take(systems, axis=0).T
-        jump = np.minimum(_beyond(reach, self.height), self.excess)
-        if notable:
-            own = _beyond(reach, (tally.rise if self.upward else tally.drop)[systems].T)
-            still = (reach == 0) & (tally.departures.take(systems, axis=0).T == 0)
-            jump = np.maximum(np.maximum(jump, own), still * self.either_way)
+        # Most systems have shown nothing, and their bulks reach past every jump.
+        concerned = (reach < self.height).any(axis=0) | tally.notable[systems]
+        if not concerned.any():
+            return NOTHING
+        jump, systems, reach = np.zeros(reach.shape), systems[concerned], reach[:, concerned]
+        heard = np.minimum(_beyond(reach, self.height), self.excess)
+        own = _beyond(reach, (tally.rise if self.upward else tally.drop)[systems].T)
+        still = (reach == 0) & (tally.departures.take(systems, axis=0).T == 0)
+        jump[:, concerned] = np.maximum(np.maximum(heard, own), still * self.either_way)
         return jump
 
     def unproven(self, tally: Tally, systems: Array) -> Array:

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 
 # The share of α for ruling systems out. It is the larger, since many systems pay for it.
 _TO_RULE_OUT = 3 / 4
+_ENOUGH_FOR_A_MEDIAN = 1_000
 
 
 class Contest:
@@ -84,9 +85,11 @@ class Contest:
         A leader may be far ahead only because it has missed its jumps. So the witnesses reach up to
         the runner-up, and include the better half. Only the wildest systems are left out.
         """
-        hopeful = np.append(self.mean[self.looks_feasible], [self.mean.max()] * 2)
-        best, second = np.partition(hopeful, 1)[:2]
-        middle = np.partition(self.mean, len(self.mean) // 2)[len(self.mean) // 2]
+        hopeful = np.append(self.mean.compress(self.looks_feasible), [self.mean.max()] * 2)
+        best, hopeful[hopeful.argmin()] = hopeful.min(), np.inf
+        second = hopeful.min()
+        some = self.mean[:: 1 + len(self.mean) // _ENOUGH_FOR_A_MEDIAN]
+        middle = np.partition(some, len(some) // 2)[len(some) // 2]
         return max(second, middle) + self.within, best - self.within
 
     @property

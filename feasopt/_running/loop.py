@@ -69,7 +69,7 @@ class Loop:
         if systems.dtype == bool:
             systems = np.flatnonzero(systems)
         systems, self._walk = systems.astype(np.int64, copy=False), walk
-        if (np.diff(systems) <= 0).any() and len(np.unique(systems)) < len(systems):
+        if (np.diff(systems) <= 0).any() and not np.diff(np.sort(systems)).all():
             raise InputError("A method asked for the same system twice in one request.")
         room = run.max_per_system - run.n[systems]
         if walk is not None and self.lookahead is not None:

@@ -86,9 +86,10 @@ def counter_normals(keys: Array, starts: Array, counts: Array, m: int) -> Array:
 
 def _mix(z: Array) -> Array:
     """SplitMix64's finaliser, in place."""
-    z ^= z >> np.uint64(30)
+    shifted = z >> np.uint64(30)
+    z ^= shifted
     z *= np.uint64(0xBF58476D1CE4E5B9)
-    z ^= z >> np.uint64(27)
+    z ^= np.right_shift(z, np.uint64(27), out=shifted)
     z *= np.uint64(0x94D049BB133111EB)
-    z ^= z >> np.uint64(31)
+    z ^= np.right_shift(z, np.uint64(31), out=shifted)
     return z

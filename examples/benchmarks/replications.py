@@ -126,6 +126,8 @@ def main() -> None:
         'boundary | m | correlation | wrong "feasible", % | wrong "infeasible", %',
         normal_errors(count // 2, cap),
     )
+    plain = totals(fo.problems.batur_kim(), fo.Anytime(), 0.95, 2 if quick else 20, 1)
+    print(f"\nThe nine systems, with no tolerance: {estimate(plain)}.")
     table("problem | rounds | replications", what_extras_cost(2 if quick else 40))
 
 

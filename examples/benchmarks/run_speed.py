@@ -48,11 +48,11 @@ def draw_normals(count: int) -> None:
 
 def beside_numpy(count: int) -> None:
     print("| means | replications a system | run's time ÷ NumPy's |\n|---|---|---|")
-    for clear_by in (0.0, 0.1, 0.5, 3.0):
+    for clear_by in (0.1, 0.5, 3.0):
         run = partial(fo.classify, spread_out(count, clear_by=clear_by), BOX, rng=0)
         ours, result = timed(run, 3)
         theirs = timed(partial(draw_normals, 4 * result.n.sum()), 3)[0]
-        where = f"at least {clear_by} sd from each limit" if clear_by else "anywhere"
+        where = f"at least {clear_by} sd from each limit"
         print(f"| {where} | {result.n.mean():,.0f} | {ours / theirs:.1f} |", flush=True)
 
 

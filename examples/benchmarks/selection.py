@@ -201,7 +201,7 @@ def speed(count: int) -> Iterator[list[str]]:
     systems, region = fo.Normal(means + 0.1 * np.sign(means)), fo.Box(upper=[None, 0])
 
     def per_replication(call: Callable[..., Any], **question: Any) -> float:
-        seconds, found = timed(partial(call, systems, region, **question, rng=1), repeats=2)
+        seconds, found = timed(partial(call, systems, region, **question, rng=1), repeats=5)
         return seconds / found.n.sum()
 
     ratio = per_replication(fo.select, minimize=0, within=0.1) / per_replication(fo.classify)

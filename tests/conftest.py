@@ -15,6 +15,15 @@ def backend(request):
     return request.param
 
 
-@pytest.fixture(params=fo.solvers.available())
+# Each of these shares its adapter with a solver that is always tested, and is slow to call.
+SLOW = {"cvxpy:ecos", "cvxpy:scs", "pyomo:scip"}
+
+
+@pytest.fixture(
+    params=[
+        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+        for name in fo.solvers.available()
+    ]
+)
 def solver(request):
     return request.param

@@ -56,6 +56,7 @@ def test_the_reference_and_the_site_leave_nothing_out():
     assert not [page.name for page in PAGES[1:] if f": {page.name}" not in site]
 
 
+@pytest.mark.example
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_example(script, tmp_path):
     assert python(script, "--quick", cwd=tmp_path)

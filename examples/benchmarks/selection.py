@@ -213,9 +213,12 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a few runs, to see that it works")
     quick = parser.parse_args().quick
     runs = 2 if quick else 100
-    table("problem | `select` | the usual procedure", costs(runs))
-    table("problem | `select` or `sweep` | `classify`", other_questions(runs))
-    table("layout | noise | wrong picks, %", wrong_picks(2 if quick else 300))
+    shown = 1 if quick else None  # the rows of each table
+    table("problem | `select` | the usual procedure", itertools.islice(costs(runs), shown))
+    table(
+        "problem | `select` or `sweep` | `classify`", itertools.islice(other_questions(runs), shown)
+    )
+    table("layout | noise | wrong picks, %", itertools.islice(wrong_picks(3 * runs), shown))
     table("noise | runs with any wrong verdict, %", wrong_after_looking(2 if quick else 300))
     table("problem | time a replication, `select` ÷ `classify`", speed(1000 if quick else 100_000))
 

@@ -43,7 +43,9 @@ def runs(draws, region, count, method=None, **settings):
 
 
 @pytest.mark.parametrize("output", OUTPUTS)
-@pytest.mark.parametrize("kind", ["upper", "lower", "sloped", "curved"])
+@pytest.mark.parametrize(
+    "kind", ["upper", "lower", "sloped", pytest.param("curved", marks=pytest.mark.slow)]
+)
 def test_twenty_systems_on_the_limit(output, kind):
     draw, mean = OUTPUTS[output]
     text = {
@@ -77,6 +79,7 @@ def test_plants_whose_unmet_demand_is_mostly_zero():
     at_most(np.mean([(r.verdicts[~truth] == "feasible").any() for r in found]), 0.05, 20)
 
 
+@pytest.mark.slow
 def test_a_thousand_lognormal_systems_just_over_the_limit():
     draws, region = [OUTPUTS["lognormal 1"][0]] * 1000, fo.Box(upper=np.exp(0.5) / 1.1)
     assert not any(result.feasible for result in runs(draws, region, 3, max_per_system=200))

@@ -15,8 +15,8 @@ def backend(request):
     return request.param
 
 
-# Each of these shares its adapter with a solver that is always tested, and is slow to call.
-SLOW = {"cvxpy:ecos", "cvxpy:scs", "pyomo:scip"}
+# Each of these shares its adapter or its solver with one that is always tested.
+SLOW = {"clarabel", "cvxpy:ecos", "cvxpy:scs", "pyomo:scip"}
 
 
 @pytest.fixture(

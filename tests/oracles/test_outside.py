@@ -165,6 +165,7 @@ def test_bad_arguments(solver, arguments, message):
         oracles.separating_hyperplane(fo.Ball([0, 0], 1), **arguments, solver=solver)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @given(st.integers(2, 9), st.integers(0, 10**6), st.booleans())
 def test_a_large_stack_equals_its_points_one_by_one(m, seed, singular):

@@ -44,7 +44,13 @@ def runs(draws, region, count, method=None, **settings):
 
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize(
-    "kind", ["upper", "lower", "sloped", pytest.param("curved", marks=pytest.mark.slow)]
+    "kind",
+    [
+        "upper",
+        pytest.param("lower", marks=pytest.mark.slow),
+        "sloped",
+        pytest.param("curved", marks=pytest.mark.slow),
+    ],
 )
 def test_twenty_systems_on_the_limit(output, kind):
     draw, mean = OUTPUTS[output]

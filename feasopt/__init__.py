@@ -15,10 +15,10 @@ from feasopt._procedures.protocol import Method, Run
 from feasopt._procedures.two_stage import TwoStage
 from feasopt._recorded.assess import assess
 from feasopt._regions.curved import Ball, Convex, Ellipsoid, Quadratic, Separable
-from feasopt._regions.from_cvxpy import from_cvxpy
-from feasopt._regions.from_pyomo import from_pyomo
-from feasopt._regions.parsing import parse_region
+from feasopt._regions.importers.from_cvxpy import from_cvxpy
+from feasopt._regions.importers.from_pyomo import from_pyomo
 from feasopt._regions.region import Box, Polyhedron, Region
+from feasopt._requirements.parsing import parse_region
 from feasopt._results.result import Result
 from feasopt._results.selection import Selection
 from feasopt._results.sweep import Sweep

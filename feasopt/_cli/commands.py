@@ -16,11 +16,11 @@ from typing import Any
 from feasopt import plots
 from feasopt._cli import methods, model, parser
 from feasopt._experiments.methods import compare
+from feasopt._inputs import checks
 from feasopt._recorded.assess import assess
 from feasopt._recorded.writing import write_csv
-from feasopt._regions import checks
-from feasopt._regions.parsing import as_region, parse_region
 from feasopt._regions.region import Region
+from feasopt._requirements.parsing import as_region, parse_region
 from feasopt._results.names import label, parameters_of
 from feasopt._results.report import Report
 from feasopt._running.classify import classify

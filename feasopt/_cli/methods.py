@@ -6,6 +6,7 @@ import dataclasses
 import re
 from typing import Any
 
+from feasopt._inputs import checks
 from feasopt._procedures.allocation import EqualAllocation
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.batur_kim import BaturKim
@@ -14,7 +15,6 @@ from feasopt._procedures.large_deviations import LargeDeviations
 from feasopt._procedures.lee import FDP, RFDP
 from feasopt._procedures.protocol import Method
 from feasopt._procedures.two_stage import TwoStage
-from feasopt._regions import checks
 from feasopt_solvers.errors import InputError
 
 METHODS: dict[str, Any] = {

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
-from feasopt._regions.objective import weighted_sum
+from feasopt._inputs import checks
+from feasopt._requirements.objective import weighted_sum
 from feasopt._results.names import parameters_of
 from feasopt._simulation.systems import Batched, accepts, unpack
 from feasopt.problems import Problem

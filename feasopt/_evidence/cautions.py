@@ -9,7 +9,7 @@ import numpy as np
 
 from feasopt._evidence.record import Record
 from feasopt._regions.body import Body
-from feasopt._regions.derived import Ratio
+from feasopt._requirements.derived import Ratio
 from feasopt_solvers.program import Array
 
 # The guards were set for a first stage of this size, and see little in fewer replications.

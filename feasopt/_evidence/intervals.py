@@ -15,8 +15,8 @@ import numpy as np
 from feasopt._evidence.bounds import Bounds, together
 from feasopt._evidence.moments import Statistics
 from feasopt._regions.constraints import Rows
-from feasopt._regions.derived import Ratio
-from feasopt._regions.limits import Limit, Limits
+from feasopt._requirements.derived import Ratio
+from feasopt._requirements.limits import Limit, Limits
 from feasopt_solvers.program import Array
 
 # A ratio that is shown strictly past c is put this share of c beyond it: more than rounding.

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from feasopt._regions.checks import ROUNDING
+from feasopt._inputs.checks import ROUNDING
 from feasopt._regions.region import Region
 from feasopt_solvers.program import Array
 

@@ -17,7 +17,7 @@ from feasopt._evidence.first_tangent import FirstTangent
 from feasopt._evidence.hotelling import Hotelling
 from feasopt._evidence.record import Record, Sample
 from feasopt._evidence.student import Student
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.interior import checked_body
 from feasopt.models import _scaling

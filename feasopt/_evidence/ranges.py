@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from feasopt._evidence.moments import Batch, Statistics
-from feasopt._regions import checks
-from feasopt._regions.derived import Derived
+from feasopt._inputs import checks
 from feasopt._regions.region import display_names
+from feasopt._requirements.derived import Derived
 from feasopt_solvers.errors import InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
 

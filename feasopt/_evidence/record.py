@@ -12,8 +12,8 @@ from feasopt._evidence.ranges import Ranges
 from feasopt._evidence.summary import NOTHING, NOWHERE, Summary, Tail
 from feasopt._evidence.tally import Tally
 from feasopt._evidence.witnesses import Witnesses, whole_range
+from feasopt._inputs.checks import ROUNDING
 from feasopt._regions.body import Body
-from feasopt._regions.checks import ROUNDING
 from feasopt._regions.frame import Frame
 from feasopt_solvers.program import Array
 

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._experiments import scoring
+from feasopt._inputs import checks
 from feasopt._procedures.allocation import NO_CLAIM
 from feasopt._procedures.lee import RFDP
 from feasopt._procedures.protocol import Method
-from feasopt._regions import checks
-from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Tolerance
+from feasopt._requirements.parsing import RegionLike, as_region
 from feasopt._running.advice import advising
 from feasopt._running.classify import classify
 from feasopt._running.driver import Driver, Interrupted

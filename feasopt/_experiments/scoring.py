@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feasopt._regions import checks
-from feasopt._regions.containers import familiar
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._regions.region import Region, Tolerance
 from feasopt._results.names import label
 from feasopt._simulation.systems import Normal

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt import oracles
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.region import Region
 from feasopt.oracles._answer import EXACT, agrees
 from feasopt.oracles._containment import NOTHING_TO_DO

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.spread import never_varied
 from feasopt._procedures.tolerances import checked_tolerances
@@ -18,7 +19,6 @@ from feasopt._procedures.triangle import (
     in_row_units,
     linear_rows,
 )
-from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.errors import InputError

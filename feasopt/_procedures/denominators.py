@@ -9,8 +9,8 @@ import numpy as np
 from feasopt._evidence.cautions import Caution, caution
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.moments import Statistics
-from feasopt._regions.derived import Ratio
 from feasopt._regions.region import body_of
+from feasopt._requirements.derived import Ratio
 from feasopt_solvers.errors import SimulationError
 from feasopt_solvers.program import Array
 

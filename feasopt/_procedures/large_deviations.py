@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from feasopt._inputs import checks
 from feasopt._procedures.allocation import NO_CLAIM, decide_by_mean
 from feasopt._procedures.protocol import Run, Steps
 from feasopt._procedures.rates import ESTIMATORS
-from feasopt._regions import checks
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from feasopt._evidence.moments import Batch, Moments
+from feasopt._inputs import checks
 from feasopt._procedures.batur_kim import feasibility_check, tolerance_guarantee
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
 from feasopt._procedures.spread import never_varied
@@ -20,7 +21,6 @@ from feasopt._procedures.triangle import (
     in_row_units,
     linear_rows,
 )
-from feasopt._regions import checks
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.errors import InputError

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run
-from feasopt._regions import checks
 from feasopt._regions.frame import Frame
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array

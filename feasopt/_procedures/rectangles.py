@@ -11,14 +11,14 @@ from typing import cast
 
 import numpy as np
 
+from feasopt._inputs.checks import ROUNDING
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED
 from feasopt._regions.body import Body
-from feasopt._regions.checks import ROUNDING
 from feasopt._regions.constraints import Rows
-from feasopt._regions.derived import Ratio
 from feasopt._regions.frame import Frame
-from feasopt._regions.limits import Limit, Limits, unspaced
 from feasopt._regions.region import display_names
+from feasopt._requirements.derived import Ratio
+from feasopt._requirements.limits import Limit, Limits, unspaced
 from feasopt.oracles import _containment, _convex
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.errors import InputError

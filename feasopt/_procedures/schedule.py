@@ -9,8 +9,8 @@ import numpy as np
 
 from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.mixture import COUNTS, REMEMBERED
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run, Steps
-from feasopt._regions import checks
 from feasopt_solvers.program import Array
 
 # The next look comes when a verdict could first be due, given this many standard errors of luck.

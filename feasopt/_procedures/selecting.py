@@ -10,15 +10,15 @@ import numpy as np
 
 from feasopt._evidence import cautions
 from feasopt._evidence.cautions import Caution
+from feasopt._inputs import checks
 from feasopt._procedures import schedule, undecided
 from feasopt._procedures.cheapest_first import cheapest_first
 from feasopt._procedures.contest import Contest
 from feasopt._procedures.judge import HOW_EXACT
 from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.race import race
-from feasopt._regions import checks
-from feasopt._regions.objective import Objective
 from feasopt._regions.region import Tolerance
+from feasopt._requirements.objective import Objective
 
 
 @dataclass(eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 
 from feasopt._evidence.cautions import Caution, caution
 from feasopt._evidence.ranges import tells_apart
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run
-from feasopt._regions import checks
 from feasopt._regions.frame import frame_around, principal_axes
 from feasopt._regions.region import body_of
 from feasopt_solvers.errors import InputError

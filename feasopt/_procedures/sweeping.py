@@ -17,8 +17,8 @@ from feasopt._procedures.judge import HOW_EXACT
 from feasopt._procedures.protocol import UNDECIDED, Run, Steps, percent
 from feasopt._procedures.rectangles import Rectangles
 from feasopt._procedures.tolerances import warn_if_it_dwarfs
-from feasopt._regions.derived import Ratio
-from feasopt._regions.limits import Limits
+from feasopt._requirements.derived import Ratio
+from feasopt._requirements.limits import Limits
 from feasopt_solvers.program import Array
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from feasopt._evidence.cautions import general_note
 from feasopt._procedures.protocol import Run
 from feasopt._regions.constraints import Rows
-from feasopt._regions.derived import Ratio
 from feasopt._regions.region import Tolerance, body_of
+from feasopt._requirements.derived import Ratio
 from feasopt_solvers.errors import FeasoptWarning
 from feasopt_solvers.program import Array
 

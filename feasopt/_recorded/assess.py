@@ -19,8 +19,8 @@ from feasopt._recorded.reading import Recorded, read_replications
 from feasopt._recorded.replications import Shaping
 from feasopt._recorded.serial import serial_correlation
 from feasopt._recorded.stored import is_store, read_store
-from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Tolerance, body_of
+from feasopt._requirements.parsing import RegionLike, as_region
 from feasopt._results.result import Result
 from feasopt._results.summarise import estimates, summarise
 from feasopt._running.advice import advising

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from feasopt._inputs.containers import HasUnits, refuse_units
 from feasopt._recorded.columns import text
 from feasopt._recorded.numerals import is_ambiguous, is_number, shapes, to_floats, votes
-from feasopt._regions.containers import HasUnits, refuse_units
 from feasopt_solvers.errors import DataError
 
 if TYPE_CHECKING:

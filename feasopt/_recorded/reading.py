@@ -22,7 +22,7 @@ from feasopt._recorded.outputs import RECALCULATE, UNSAVED
 from feasopt._recorded.replications import Shaping, each_copy_once, each_seed_once, replications
 from feasopt._recorded.table import Wanted
 from feasopt._recorded.vocabulary import COUNTERS, is_a
-from feasopt._regions.derived import Derived
+from feasopt._requirements.derived import Derived
 from feasopt._results.names import Design
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array

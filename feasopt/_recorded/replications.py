@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._inputs import checks
 from feasopt._recorded.columns import count, firsts, groups
 from feasopt._recorded.counters import MOST_BATCHES, Counters, occurrences, steps
 from feasopt._recorded.vocabulary import is_a
-from feasopt._regions import checks
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from feasopt._inputs.containers import columns_of, familiar
 from feasopt._recorded.clean import HEAD_BYTES, Clean, Irregular, read_clean
 from feasopt._recorded.columns import Columns, fold, text
 from feasopt._recorded.delimited import read_delimited
@@ -15,7 +16,6 @@ from feasopt._recorded.summaries import skip_comments
 from feasopt._recorded.table import MAX_FILE_BYTES, Table, Wanted, check_size
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt._recorded.workbook import read_workbook
-from feasopt._regions.containers import columns_of, familiar
 from feasopt_solvers.errors import DataError
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

@@ -1,1 +1,1 @@
-"""Regions describe Γ: constraint values, subgradients, and the constraints in program form."""
+"""Convex sets: their constraints' values, tangents and program forms. Geometry alone."""

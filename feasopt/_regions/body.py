@@ -9,8 +9,8 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from feasopt._inputs.checks import EPS, ROUNDING
 from feasopt._regions.callables import General
-from feasopt._regions.checks import EPS, ROUNDING
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.frame import Frame
 from feasopt_solvers.program import Array

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from feasopt._regions.checks import EPS
+from feasopt._inputs.checks import EPS
 from feasopt._regions.constraints import Block
 from feasopt._regions.frame import Frame
 from feasopt_solvers.errors import RegionError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.callables import General
 from feasopt._regions.constraints import Block, NormBound, QuadraticBound, Rows
 from feasopt._regions.region import Region, output_names

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
-from feasopt._regions.containers import familiar
-from feasopt._regions.derived import Derived, Ratio
 from feasopt._regions.interior import checked_body
-from feasopt._regions.zones import Tolerance as Tolerance
-from feasopt._regions.zones import Zones, zones
+from feasopt._requirements.derived import Derived, Ratio
+from feasopt._requirements.zones import Tolerance as Tolerance
+from feasopt._requirements.zones import Zones, zones
 from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
 from feasopt_solvers.program import Array

@@ -15,9 +15,9 @@ from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
 from feasopt._procedures.selecting import Select
 from feasopt._procedures.sweeping import Sweeping
 from feasopt._regions.constraints import Rows
-from feasopt._regions.derived import Ratio
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Tolerance, body_of, display_names
+from feasopt._requirements.derived import Ratio
 from feasopt._results.names import listing
 from feasopt._results.report import Estimate, parts_of
 from feasopt._results.result import VERDICTS, Result

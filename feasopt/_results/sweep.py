@@ -11,9 +11,9 @@ import numpy as np
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Method
 from feasopt._procedures.rectangles import Rectangles
 from feasopt._regions.frame import Frame
-from feasopt._regions.limits import Limit
-from feasopt._regions.parsing import RegionLike, as_region, parse_region
 from feasopt._regions.region import Region, display_names, positions_of
+from feasopt._requirements.limits import Limit
+from feasopt._requirements.parsing import RegionLike, as_region, parse_region
 from feasopt._results.names import listing
 from feasopt._results.report import Estimate, Report, parts_of
 from feasopt._results.result import VERDICTS, Result

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Method
-from feasopt._regions import checks
-from feasopt._regions.parsing import RegionLike
+from feasopt._requirements.parsing import RegionLike
 from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.advice import advising

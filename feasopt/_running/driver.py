@@ -10,7 +10,7 @@ import numpy as np
 
 from feasopt._procedures.protocol import Method
 from feasopt._procedures.selecting import Select
-from feasopt._regions.parsing import as_region
+from feasopt._requirements.parsing import as_region
 from feasopt._results.names import label
 from feasopt._running import staleness
 from feasopt._running.progress import Progress

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._procedures.selecting import Select
-from feasopt._regions import checks
-from feasopt._regions.containers import familiar
-from feasopt._regions.objective import Objective, carried_over, name_at, with_objective
-from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Region, Tolerance
+from feasopt._requirements.objective import Objective, carried_over, name_at, with_objective
+from feasopt._requirements.parsing import RegionLike, as_region
 from feasopt._results.names import label
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array

@@ -6,8 +6,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from feasopt._regions.parsing import RegionLike
 from feasopt._regions.region import Tolerance
+from feasopt._requirements.parsing import RegionLike
 from feasopt._results.selection import Selection
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run
-from feasopt._regions import checks
 from feasopt._regions.region import Region, body_of
 from feasopt._results.names import label
 from feasopt.oracles._solver import SolverLike, resolve

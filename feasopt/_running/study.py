@@ -14,14 +14,14 @@ from typing import Any, Self
 import numpy as np
 
 from feasopt._evidence.moments import Batch
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._procedures.anytime import Anytime
 from feasopt._procedures.protocol import Method, checked_method
 from feasopt._procedures.sweeping import Sweeping
-from feasopt._regions import checks
-from feasopt._regions.containers import familiar
-from feasopt._regions.limits import Limits
-from feasopt._regions.parsing import RegionLike, as_region
 from feasopt._regions.region import Tolerance
+from feasopt._requirements.limits import Limits
+from feasopt._requirements.parsing import RegionLike, as_region
 from feasopt._results.names import is_an_address, label
 from feasopt._results.summarise import estimates, summarise
 from feasopt._running.advice import advising

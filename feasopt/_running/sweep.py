@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from feasopt._procedures.sweeping import Sweeping
-from feasopt._regions.limits import Limits
 from feasopt._regions.region import Tolerance
+from feasopt._requirements.limits import Limits
 from feasopt._results.sweep import Sweep
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end

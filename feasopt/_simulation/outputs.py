@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.checks import unmasked
-from feasopt._regions.containers import HasUnits, familiar
+from feasopt._inputs.checks import unmasked
+from feasopt._inputs.containers import HasUnits, familiar
 from feasopt_solvers.program import Array
 
 # One replication as plain data: a list of numbers, or numbers, lists and text by name.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from feasopt._regions import checks
-from feasopt._regions.containers import familiar
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._regions.frame import frame_around
 from feasopt._regions.region import Region, positions_of
 from feasopt._results.names import label

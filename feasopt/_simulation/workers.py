@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt_solvers.errors import FeasoptError, InputError, SimulationError
 
 RETRIES = 3

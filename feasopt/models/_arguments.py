@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame, frame_around
-from feasopt._regions.parsing import as_region
 from feasopt._regions.region import Region, body_of
+from feasopt._requirements.parsing import as_region
 from feasopt_solvers.errors import InputError
 
 

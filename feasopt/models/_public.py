@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.callables import General
 from feasopt._regions.constraints import Quadric

@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
+from feasopt._inputs.checks import EPS
 from feasopt._regions.body import Body
-from feasopt._regions.checks import EPS
 from feasopt._regions.constraints import Quadric
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs, _scaling

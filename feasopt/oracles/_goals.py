@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feasopt._inputs.checks import EPS
 from feasopt._regions.body import Body, Cuts
-from feasopt._regions.checks import EPS
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs
 from feasopt.oracles._simplex import minimise_last

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from feasopt._regions import checks
-from feasopt._regions.parsing import as_region
+from feasopt._inputs import checks
 from feasopt._regions.region import Polyhedron, Region
+from feasopt._requirements.parsing import as_region
 from feasopt.models._arguments import check_form, polyhedral, standardise
 from feasopt.oracles import _containment, _convex
 from feasopt.oracles._answer import Answer, Hyperplane

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.checks import EPS
+from feasopt._inputs.checks import EPS
 from feasopt._regions.constraints import Quadric
 from feasopt._regions.frame import Frame
 from feasopt_solvers.program import Array

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.frame import Frame
-from feasopt._regions.parsing import as_region
 from feasopt._regions.region import Region, body_of, display_names
+from feasopt._requirements.parsing import as_region
 from feasopt.models._arguments import standardise
 from feasopt.oracles._solver import SolverLike, resolve
 from feasopt.plots import _region, _style

@@ -11,8 +11,8 @@ import scipy
 from feasopt import oracles
 from feasopt._procedures.protocol import percent
 from feasopt._regions.constraints import Block, Rows
-from feasopt._regions.derived import Ratio
 from feasopt._regions.region import Region, region_of
+from feasopt._requirements.derived import Ratio
 from feasopt._results.result import Result
 from feasopt.plots import _region, _style
 from feasopt.rules._heuristics import output_level

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feasopt._regions.derived import Ratio
+from feasopt._requirements.derived import Ratio
 from feasopt._results import selection as roles
 from feasopt._results.selection import Selection
 from feasopt.plots import _style

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED
-from feasopt._regions.limits import Limit
+from feasopt._requirements.limits import Limit
 from feasopt._results.sweep import Sweep
 from feasopt.plots import _style
 from feasopt_solvers.errors import InputError

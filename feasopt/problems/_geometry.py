@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from feasopt._regions.curved import Ball, Convex, Ellipsoid
-from feasopt._regions.from_cvxpy import from_cvxpy
+from feasopt._regions.importers.from_cvxpy import from_cvxpy
 from feasopt._regions.region import Box, Polyhedron, Region
 from feasopt_solvers.program import Array
 

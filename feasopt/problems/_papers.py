@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.curved import Ball
 from feasopt._regions.region import Box
 from feasopt._simulation.systems import Batched, Normal

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import Any
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.region import Region
 from feasopt.models._arguments import standardise

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.frame import Frame
 from feasopt.oracles._redundancy import without_redundant

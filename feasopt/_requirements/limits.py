@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
+from feasopt._inputs.containers import familiar
 from feasopt._regions.constraints import Rows
-from feasopt._regions.containers import familiar
-from feasopt._regions.derived import Ratio
-from feasopt._regions.objective import is_a_name, weighted_sum
-from feasopt._regions.parsing import parse_region
 from feasopt._regions.region import Region, everywhere
+from feasopt._requirements.derived import Ratio
+from feasopt._requirements.objective import is_a_name, weighted_sum
+from feasopt._requirements.parsing import parse_region
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 

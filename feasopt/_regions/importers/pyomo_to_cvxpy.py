@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.cvxpy_cones import quadratic, root_of_quadratic
+from feasopt._regions.importers.cvxpy_cones import quadratic, root_of_quadratic
 from feasopt_solvers.errors import RegionError
 
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.constraints import Rows
-from feasopt._regions.parsing import parse_sum
 from feasopt._regions.region import (
     Box,
     Region,
@@ -21,7 +20,8 @@ from feasopt._regions.region import (
     positions_of,
     region_of,
 )
-from feasopt._regions.syntax import Parser
+from feasopt._requirements.parsing import parse_sum
+from feasopt._requirements.syntax import Parser
 from feasopt_solvers.errors import InputError, RegionError
 from feasopt_solvers.program import Array
 

@@ -13,9 +13,9 @@ from feasopt._regions.body import Body
 from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.curved import quadratic_block
-from feasopt._regions.cvxpy_cones import lift_of
+from feasopt._regions.importers.cvxpy_cones import lift_of
+from feasopt._regions.importers.pyomo_to_cvxpy import Translator, coefficients
 from feasopt._regions.lifted import MODEL, lifted_blocks
-from feasopt._regions.pyomo_to_cvxpy import Translator, coefficients
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array

@@ -12,10 +12,10 @@ import numpy as np
 
 from feasopt._regions.callables import General
 from feasopt._regions.constraints import Block
-from feasopt._regions.cvxpy_cones import quadratic, root_of_quadratic
-from feasopt._regions.from_cvxpy import blocks_of
-from feasopt._regions.polynomials import coefficients
-from feasopt._regions.syntax import Call, Polynomial
+from feasopt._regions.importers.cvxpy_cones import quadratic, root_of_quadratic
+from feasopt._regions.importers.from_cvxpy import blocks_of
+from feasopt._requirements.polynomials import coefficients
+from feasopt._requirements.syntax import Call, Polynomial
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array
 

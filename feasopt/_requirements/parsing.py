@@ -11,11 +11,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from feasopt._regions.constraints import Block
-from feasopt._regions.derived import Derived, Form, Quantity, Ratio
-from feasopt._regions.functions import function_blocks
-from feasopt._regions.polynomials import coefficients, polynomial_block
 from feasopt._regions.region import Region, body_of, output_names, region_of
-from feasopt._regions.syntax import CALL, Call, Parser, Polynomial, add
+from feasopt._requirements.derived import Derived, Form, Quantity, Ratio
+from feasopt._requirements.functions import function_blocks
+from feasopt._requirements.polynomials import coefficients, polynomial_block
+from feasopt._requirements.syntax import CALL, Call, Parser, Polynomial, add
 from feasopt_solvers.errors import RegionError, unknown
 from feasopt_solvers.printing import format_sum
 

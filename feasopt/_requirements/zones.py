@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
-from feasopt._regions.derived import Ratio
+from feasopt._requirements.derived import Ratio
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions.containers import HasUnits, familiar, refuse_units
+from feasopt._inputs.containers import HasUnits, familiar, refuse_units
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 

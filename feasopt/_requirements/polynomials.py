@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.constraints import Block
 from feasopt._regions.curved import quadratic_block
-from feasopt._regions.syntax import Polynomial
+from feasopt._requirements.syntax import Polynomial
 from feasopt_solvers.errors import RegionError
 
 

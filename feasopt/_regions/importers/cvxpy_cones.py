@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._regions import checks
+from feasopt._inputs import checks
 from feasopt._regions.lift import Lift, Shape
 from feasopt_solvers.conic import factor
 from feasopt_solvers.errors import RegionError

@@ -13,7 +13,7 @@ import numpy as np
 from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block, NormBound
 from feasopt._regions.curved import quadratic_block
-from feasopt._regions.cvxpy_cones import lift_of
+from feasopt._regions.importers.cvxpy_cones import lift_of
 from feasopt._regions.lifted import MODEL, Pieces, lifted_blocks
 from feasopt._regions.projection import facets
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of

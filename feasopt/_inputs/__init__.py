@@ -1,0 +1,1 @@
+"""Users' numbers, arrays and tables as plain arrays, or what is wrong with them."""

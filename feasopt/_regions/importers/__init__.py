@@ -1,0 +1,1 @@
+"""Regions from models in CVXPY and Pyomo."""

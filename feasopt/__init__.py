@@ -5,14 +5,14 @@ from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch
 from feasopt._experiments.methods import Comparison, compare
 from feasopt._experiments.solvers import compare_solvers
-from feasopt._procedures.allocation import EqualAllocation
-from feasopt._procedures.anytime import Anytime
-from feasopt._procedures.batur_kim import BaturKim
-from feasopt._procedures.finite_budget import FiniteBudget
-from feasopt._procedures.large_deviations import LargeDeviations
-from feasopt._procedures.lee import FDP, RFDP
+from feasopt._procedures.classifying.anytime import Anytime
+from feasopt._procedures.papers.allocation import EqualAllocation
+from feasopt._procedures.papers.batur_kim import BaturKim
+from feasopt._procedures.papers.finite_budget import FiniteBudget
+from feasopt._procedures.papers.large_deviations import LargeDeviations
+from feasopt._procedures.papers.lee import FDP, RFDP
+from feasopt._procedures.papers.two_stage import TwoStage
 from feasopt._procedures.protocol import Method, Run
-from feasopt._procedures.two_stage import TwoStage
 from feasopt._recorded.assess import assess
 from feasopt._regions.curved import Ball, Convex, Ellipsoid, Quadratic, Separable
 from feasopt._regions.importers.from_cvxpy import from_cvxpy

@@ -7,14 +7,14 @@ import re
 from typing import Any
 
 from feasopt._inputs import checks
-from feasopt._procedures.allocation import EqualAllocation
-from feasopt._procedures.anytime import Anytime
-from feasopt._procedures.batur_kim import BaturKim
-from feasopt._procedures.finite_budget import FiniteBudget
-from feasopt._procedures.large_deviations import LargeDeviations
-from feasopt._procedures.lee import FDP, RFDP
+from feasopt._procedures.classifying.anytime import Anytime
+from feasopt._procedures.papers.allocation import EqualAllocation
+from feasopt._procedures.papers.batur_kim import BaturKim
+from feasopt._procedures.papers.finite_budget import FiniteBudget
+from feasopt._procedures.papers.large_deviations import LargeDeviations
+from feasopt._procedures.papers.lee import FDP, RFDP
+from feasopt._procedures.papers.two_stage import TwoStage
 from feasopt._procedures.protocol import Method
-from feasopt._procedures.two_stage import TwoStage
 from feasopt_solvers.errors import InputError
 
 METHODS: dict[str, Any] = {

@@ -15,8 +15,8 @@ import numpy as np
 
 from feasopt._experiments import scoring
 from feasopt._inputs import checks
-from feasopt._procedures.allocation import NO_CLAIM
-from feasopt._procedures.lee import RFDP
+from feasopt._procedures.papers.allocation import NO_CLAIM
+from feasopt._procedures.papers.lee import RFDP
 from feasopt._procedures.protocol import Method
 from feasopt._regions.region import Tolerance
 from feasopt._requirements.parsing import RegionLike, as_region

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from feasopt._evidence.moments import Batch, Moments
-from feasopt._procedures.anytime import Anytime
-from feasopt._procedures.judge import HOW_EXACT, Judge, claim
+from feasopt._procedures.classifying.anytime import Anytime
+from feasopt._procedures.classifying.judge import HOW_EXACT, Judge, claim
 from feasopt._procedures.protocol import Run
 from feasopt._recorded.pairing import paired
 from feasopt._recorded.reading import Recorded, read_replications

@@ -12,8 +12,8 @@ import numpy as np
 
 from feasopt._evidence.moments import Moments
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
-from feasopt._procedures.selecting import Select
-from feasopt._procedures.sweeping import Sweeping
+from feasopt._procedures.selecting.procedure import Select
+from feasopt._procedures.sweeping.procedure import Sweeping
 from feasopt._regions.constraints import Rows
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Tolerance, body_of, display_names

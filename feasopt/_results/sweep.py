@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Method
-from feasopt._procedures.rectangles import Rectangles
+from feasopt._procedures.sweeping.rectangles import Rectangles
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Region, display_names, positions_of
 from feasopt._requirements.limits import Limit

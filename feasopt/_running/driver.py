@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from feasopt._procedures.protocol import Method
-from feasopt._procedures.selecting import Select
+from feasopt._procedures.selecting.procedure import Select
 from feasopt._requirements.parsing import as_region
 from feasopt._results.names import label
 from feasopt._running import staleness

@@ -10,7 +10,7 @@ import numpy as np
 
 from feasopt._inputs import checks
 from feasopt._inputs.containers import familiar
-from feasopt._procedures.selecting import Select
+from feasopt._procedures.selecting.procedure import Select
 from feasopt._regions.region import Region, Tolerance
 from feasopt._requirements.objective import Objective, carried_over, name_at, with_objective
 from feasopt._requirements.parsing import RegionLike, as_region

@@ -16,9 +16,9 @@ import numpy as np
 from feasopt._evidence.moments import Batch
 from feasopt._inputs import checks
 from feasopt._inputs.containers import familiar
-from feasopt._procedures.anytime import Anytime
+from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._procedures.protocol import Method, checked_method
-from feasopt._procedures.sweeping import Sweeping
+from feasopt._procedures.sweeping.procedure import Sweeping
 from feasopt._regions.region import Tolerance
 from feasopt._requirements.limits import Limits
 from feasopt._requirements.parsing import RegionLike, as_region

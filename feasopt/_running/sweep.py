@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from feasopt._procedures.sweeping import Sweeping
+from feasopt._procedures.sweeping.procedure import Sweeping
 from feasopt._regions.region import Tolerance
 from feasopt._requirements.limits import Limits
 from feasopt._results.sweep import Sweep

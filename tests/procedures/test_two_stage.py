@@ -216,8 +216,8 @@ def test_refusals_come_before_any_replication(settings, advice):
 
 @pytest.mark.parametrize("cov", [[[2.0, 0], [0, 0.5]], [[2.0, -0.6], [-0.6, 0.5]]])
 def test_a_correlated_prior_gives_the_conjugate_posterior(cov):
-    from feasopt._procedures.posterior import Prior
-    from feasopt._procedures.spread import Spread
+    from feasopt._procedures.papers.posterior import Prior
+    from feasopt._procedures.papers.spread import Spread
 
     prior_mean, prior_cov = np.array([1.0, -2.0]), np.array([[1, 1.4], [1.4, 4]])
     method = fo.TwoStage(n0=3, prior_mean=prior_mean, prior_cov=prior_cov, cov=cov, stages=1)

@@ -15,7 +15,7 @@ from feasopt._evidence.mixture import COUNTS
 from feasopt._evidence.outside import Outside
 from feasopt._evidence.record import Record, Sample
 from feasopt._evidence.student import Student
-from feasopt._procedures import undecided
+from feasopt._procedures.classifying import undecided
 from feasopt._procedures.protocol import Run, percent
 from feasopt._procedures.schedule import Progress
 from feasopt._procedures.tolerances import checked_tolerances
@@ -24,7 +24,7 @@ from feasopt._regions.region import Tolerance
 from feasopt_solvers.program import Array
 
 if TYPE_CHECKING:
-    from feasopt._procedures.anytime import Anytime
+    from feasopt._procedures.classifying.anytime import Anytime
 
 # What every guarantee that rests on the evidence layer ends with.
 HOW_EXACT = (

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from feasopt._evidence.moments import Batch
+from feasopt._procedures.papers.spread import estimated_axes
 from feasopt._procedures.protocol import Run
-from feasopt._procedures.spread import estimated_axes
 from feasopt._regions.frame import Frame, principal_axes
 from feasopt._regions.region import body_of
 from feasopt.oracles import _containment, _convex

@@ -11,12 +11,13 @@ import numpy as np
 from feasopt._evidence import cautions
 from feasopt._evidence.cautions import Caution
 from feasopt._inputs import checks
-from feasopt._procedures import schedule, undecided
-from feasopt._procedures.cheapest_first import cheapest_first
-from feasopt._procedures.contest import Contest
-from feasopt._procedures.judge import HOW_EXACT
+from feasopt._procedures import schedule
+from feasopt._procedures.classifying import undecided
+from feasopt._procedures.classifying.judge import HOW_EXACT
 from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.race import race
+from feasopt._procedures.selecting.cheapest_first import cheapest_first
+from feasopt._procedures.selecting.contest import Contest
+from feasopt._procedures.selecting.race import race
 from feasopt._regions.region import Tolerance
 from feasopt._requirements.objective import Objective
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from feasopt._evidence.shapes import ratio
 from feasopt._procedures import schedule
-from feasopt._procedures.contest import Contest
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Run, Steps
+from feasopt._procedures.selecting.contest import Contest
 from feasopt_solvers.program import Array
 
 # A leader or a rival grows by this share in a round, since the lead may change at any look.

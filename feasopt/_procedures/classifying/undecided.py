@@ -13,7 +13,7 @@ from feasopt._evidence.shapes import sides
 from feasopt_solvers.program import Array
 
 if TYPE_CHECKING:
-    from feasopt._procedures.judge import Judge
+    from feasopt._procedures.classifying.judge import Judge
 
 MOST_MORE = 10**9
 # A mean is "very near" the boundary if its whole confidence interval is within this many of one

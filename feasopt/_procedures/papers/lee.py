@@ -9,11 +9,9 @@ import numpy as np
 
 from feasopt._evidence.moments import Batch, Moments
 from feasopt._inputs import checks
-from feasopt._procedures.batur_kim import feasibility_check, tolerance_guarantee
-from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
-from feasopt._procedures.spread import never_varied
-from feasopt._procedures.tolerances import checked_tolerances
-from feasopt._procedures.triangle import (
+from feasopt._procedures.papers.batur_kim import feasibility_check, tolerance_guarantee
+from feasopt._procedures.papers.spread import never_varied
+from feasopt._procedures.papers.triangle import (
     NEVER,
     first_true,
     h_squared,
@@ -21,6 +19,8 @@ from feasopt._procedures.triangle import (
     in_row_units,
     linear_rows,
 )
+from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
+from feasopt._procedures.tolerances import checked_tolerances
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.errors import InputError

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from feasopt._procedures.posterior import Posterior
+from feasopt._procedures.papers.posterior import Posterior
 from feasopt.rules._rule import Rule
 from feasopt_solvers.program import Array
 

@@ -13,9 +13,9 @@ from feasopt._evidence.cautions import Caution
 from feasopt._evidence.intervals import Intervals
 from feasopt._evidence.shapes import ratio
 from feasopt._procedures import schedule
-from feasopt._procedures.judge import HOW_EXACT
+from feasopt._procedures.classifying.judge import HOW_EXACT
 from feasopt._procedures.protocol import UNDECIDED, Run, Steps, percent
-from feasopt._procedures.rectangles import Rectangles
+from feasopt._procedures.sweeping.rectangles import Rectangles
 from feasopt._procedures.tolerances import warn_if_it_dwarfs
 from feasopt._requirements.derived import Ratio
 from feasopt._requirements.limits import Limits

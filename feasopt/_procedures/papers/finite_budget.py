@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from feasopt._inputs import checks
+from feasopt._procedures.papers.spread import Spread
 from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.spread import Spread
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import body_of
 from feasopt.rules._heuristics import INNER_RECTANGLE, OUTER_RECTANGLE, output_level

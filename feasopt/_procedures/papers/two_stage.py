@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from feasopt._inputs import checks
-from feasopt._procedures import sizing as sizings
-from feasopt._procedures.posterior import Prior
+from feasopt._procedures.papers import sizing as sizings
+from feasopt._procedures.papers.posterior import Prior
+from feasopt._procedures.papers.spread import Spread
 from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.spread import Spread
 from feasopt._regions.region import body_of
 from feasopt.rules._rule import RULES, Rule
 from feasopt_solvers.errors import InputError

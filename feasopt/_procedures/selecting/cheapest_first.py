@@ -6,8 +6,8 @@ import numpy as np
 
 from feasopt._evidence.guards import PATIENCE
 from feasopt._procedures import schedule
-from feasopt._procedures.contest import Contest
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Steps
+from feasopt._procedures.selecting.contest import Contest
 from feasopt_solvers.program import Array
 
 # Of systems that would all do, this many are tried at once: a few rounds then find a clear one.

@@ -23,7 +23,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from feasopt._evidence.bounds import Bounds
-from feasopt._procedures.judge import Judge
+from feasopt._procedures.classifying.judge import Judge
 from feasopt._procedures.protocol import FEASIBLE, Run
 from feasopt._procedures.schedule import Progress
 from feasopt._regions.constraints import Rows
@@ -31,7 +31,7 @@ from feasopt._regions.region import body_of
 from feasopt_solvers.program import Array
 
 if TYPE_CHECKING:
-    from feasopt._procedures.selecting import Select
+    from feasopt._procedures.selecting.procedure import Select
 
 # The share of α for ruling systems out. It is the larger, since many systems pay for it.
 _TO_RULE_OUT = 3 / 4

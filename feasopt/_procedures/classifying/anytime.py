@@ -7,8 +7,8 @@ from typing import Any
 
 from feasopt._inputs import checks
 from feasopt._procedures import schedule
-from feasopt._procedures.batur_kim import SCOPES
-from feasopt._procedures.judge import HOW_EXACT, Judge, claim
+from feasopt._procedures.classifying.judge import HOW_EXACT, Judge, claim
+from feasopt._procedures.papers.batur_kim import SCOPES
 from feasopt._procedures.protocol import Run, Steps
 from feasopt._regions.region import Tolerance
 

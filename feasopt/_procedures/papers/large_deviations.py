@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasopt._inputs import checks
-from feasopt._procedures.allocation import NO_CLAIM, decide_by_mean
+from feasopt._procedures.papers.allocation import NO_CLAIM, decide_by_mean
+from feasopt._procedures.papers.rates import ESTIMATORS
 from feasopt._procedures.protocol import Run, Steps
-from feasopt._procedures.rates import ESTIMATORS
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 

@@ -8,10 +8,8 @@ from functools import partial
 import numpy as np
 
 from feasopt._inputs import checks
-from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.spread import never_varied
-from feasopt._procedures.tolerances import checked_tolerances
-from feasopt._procedures.triangle import (
+from feasopt._procedures.papers.spread import never_varied
+from feasopt._procedures.papers.triangle import (
     NEVER,
     first_true,
     h_squared,
@@ -19,6 +17,8 @@ from feasopt._procedures.triangle import (
     in_row_units,
     linear_rows,
 )
+from feasopt._procedures.protocol import Run, Steps, percent
+from feasopt._procedures.tolerances import checked_tolerances
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Tolerance
 from feasopt_solvers.errors import InputError

@@ -1,0 +1,1 @@
+"""A verdict on every system. ``anytime`` asks ``judge``, which asks ``undecided`` for advice."""

@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test examples test-all lint docs
+.PHONY: demo test test-slow examples test-all lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/inventory.py
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow and not example"
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
 
 examples: $(VENV)/.installed-dev
 	$(PYTEST) -m example

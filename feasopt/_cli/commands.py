@@ -15,6 +15,7 @@ from typing import Any
 
 from feasopt import plots
 from feasopt._cli import methods, model, parser
+from feasopt._cli.solvers import list_solvers
 from feasopt._experiments.methods import compare
 from feasopt._inputs import checks
 from feasopt._recorded.assess import assess
@@ -27,7 +28,6 @@ from feasopt._running.classify import classify
 from feasopt._running.select import select
 from feasopt._running.sweep import sweep
 from feasopt._simulation.systems import unpack
-from feasopt_solvers import registry
 from feasopt_solvers.errors import FeasoptError, InputError
 
 
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "sweep": _sweep,
         "assess": _assess,
         "compare": _compare,
-        "solvers": _solvers,
+        "solvers": list_solvers,
     }
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -152,22 +152,6 @@ def _holds_means(loaded: model.Model) -> bool:
     """A file's truth carries over to other limits only if it gives the means by name."""
     entries = loaded.truth.values() if isinstance(loaded.truth, dict) else loaded.truth
     return entries is not None and all(isinstance(entry, dict) for entry in entries)
-
-
-def _solvers(arguments: Namespace) -> None:
-    rows: list[dict[str, Any]] = []
-    for name in dict.fromkeys([*registry.BUILT_IN, *registry.backends()]):
-        hint = registry.installation_hint(name)
-        able = [] if hint else sorted(registry.get(name).capabilities)
-        rows.append({"name": name, "installed": not hint, "capabilities": able, "install": hint})
-    if arguments.json:
-        print(json.dumps({"solvers": rows}))
-        return
-    print(f"{'auto':16}closed forms and batched NumPy, then scipy (the default)")
-    for row in rows:
-        state = ", ".join(row["capabilities"]) or f"not installed: {row['install']}"
-        print(f"{row['name']:16}{state}")
-    print("\nAny other cvxpy:NAME or pyomo:NAME that you have installed works too.")
 
 
 def _region(arguments: Namespace, own: Any) -> Region:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,19 @@ class Region:
             )
         both = self._body.blocks + other._body.blocks
         return region_of(both, self.dim, self.names or other.names)._deriving([self, other])
+
+    def __or__(self, other: Region) -> NoReturn:
+        raise RegionError(
+            "A union of regions is not convex, so a | b cannot be a region. If either will do, "
+            "classify on each in turn: a store lets the two runs share their replications."
+        )
+
+    def _with_rows(self, body: Body) -> Polyhedron:
+        """Return a polyhedron of some of these rows, whose outputs mean what these do."""
+        smaller = Polyhedron.__new__(Polyhedron)
+        smaller._body, smaller._names = body, self.names
+        smaller._derived, smaller._sources = self._derived, self._sources
+        return smaller
 
     def _blocks_among(self, names: Sequence[str]) -> tuple[Block, ...]:
         """Return the constraints, over a longer list of outputs."""

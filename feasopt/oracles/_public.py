@@ -153,11 +153,8 @@ def remove_redundant(polyhedron: Region, *, solver: SolverLike = "auto") -> Poly
     >>> remove_redundant(fo.parse_region(["x <= 1", "y <= 1", "x + y <= 2", "2*x <= 2"]))
     <Polyhedron: x <= 1; y <= 1>
     """
-    smaller, polyhedron = Polyhedron.__new__(Polyhedron), as_region(polyhedron)
-    smaller._body = without_redundant(polyhedral(polyhedron), resolve(solver))
-    smaller._names = polyhedron.names
-    smaller._derived, smaller._sources = polyhedron._derived, polyhedron._sources
-    return smaller
+    polyhedron = as_region(polyhedron)
+    return polyhedron._with_rows(without_redundant(polyhedral(polyhedron), resolve(solver)))
 
 
 def _shaped(answer: _A, single: bool) -> _A:

@@ -1,0 +1,25 @@
+"""The command that lists the solver back ends."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from feasopt_solvers import registry
+
+
+def list_solvers(arguments: Namespace) -> None:
+    rows: list[dict[str, Any]] = []
+    for name in dict.fromkeys([*registry.BUILT_IN, *registry.backends()]):
+        hint = registry.installation_hint(name)
+        able = [] if hint else sorted(registry.get(name).capabilities)
+        rows.append({"name": name, "installed": not hint, "capabilities": able, "install": hint})
+    if arguments.json:
+        print(json.dumps({"solvers": rows}))
+        return
+    print(f"{'auto':16}closed forms and batched NumPy, then scipy (the default)")
+    for row in rows:
+        state = ", ".join(row["capabilities"]) or f"not installed: {row['install']}"
+        print(f"{row['name']:16}{state}")
+    print("\nAny other cvxpy:NAME or pyomo:NAME that you have installed works too.")

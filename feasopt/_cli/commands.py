@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from feasopt import plots
-from feasopt._cli import methods, model, parser
+from feasopt._cli import methods, model, parser, reading
 from feasopt._cli.solvers import list_solvers
 from feasopt._experiments.methods import compare
 from feasopt._inputs import checks
@@ -102,16 +102,7 @@ def _sweep(arguments: Namespace) -> None:
 
 
 def _assess(arguments: Namespace) -> None:
-    reading: tuple[str, ...] = (
-        "decimal",
-        "delimiter",
-        "encoding",
-        "sheet",
-        "header",
-        "sequential",
-        "solver",
-    )
-    reading += ("run", "per_run", "metric", "value", "batches", "warmup", "baseline", "common")
+    same = (*reading.FLAGS, "sequential", "solver", "baseline", "common")
     result = assess(
         arguments.file,
         _region(arguments, None),
@@ -119,7 +110,7 @@ def _assess(arguments: Namespace) -> None:
         report=arguments.report,
         confidence=methods.value_of(arguments.confidence),
         **methods.given_options(arguments),
-        **{name: getattr(arguments, name) for name in reading},
+        **{name: getattr(arguments, name) for name in same},
     )
     _report(result, arguments)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import dataclasses
 import re
 from typing import Any
@@ -113,3 +114,12 @@ def limits_of(texts: list[str] | None) -> dict[str, list[Any]] | None:
                 raise InputError(f"Cannot read the limits {text!r}. Write them as wait=4,5,6.")
             found.setdefault(name, []).extend([value_of(value)] if value.strip() else [])
     return found or None
+
+
+def whole_number(text: str) -> int:
+    try:
+        if (value := float(text.replace(",", ""))) == int(value):
+            return int(value)
+    except (ValueError, OverflowError):
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from feasopt._inputs import checks
-from feasopt._requirements.objective import weighted_sum
+from feasopt._requirements.reading import read_quantity
 from feasopt._results.names import parameters_of
 from feasopt._simulation.systems import Batched, accepts, unpack
 from feasopt.problems import Problem
@@ -80,12 +80,14 @@ def objective(text: str | None, loaded: Model) -> Any:
             public = [key for key in loaded.variables if not key.startswith("_")]
             raise InputError(unknown("variable in the model file", text[1:], public))
         return loaded.variables[text[1:]]
-    parameters, part = parameters_of(unpack(loaded.systems)[0]), weighted_sum(text)
-    if not set(part.names or ()) <= set(parameters):
+    parameters, quantity = parameters_of(unpack(loaded.systems)[0]), read_quantity(text)
+    names = list(quantity.form.columns)
+    if not set(names) <= set(parameters):
         return text
     print(f"feasopt: note: {text!r} is a known cost, from the grid's parameters.", file=sys.stderr)
-    columns = [checks.numeric(f"The parameter {key}", parameters[key]) for key in part.names or ()]
-    return part.values(np.column_stack(columns))[:, 0]
+    columns = [checks.numeric(f"The parameter {key}", parameters[key]) for key in names]
+    values = quantity.form.at(np.column_stack(columns), names)
+    return float(quantity.scale) * values + float(quantity.shift)
 
 
 def location(error: BaseException | None) -> str:

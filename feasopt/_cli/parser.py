@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from feasopt._cli.methods import METHODS, OF_THE_TESTS, OPTIONS
-from feasopt._recorded.replications import PER_RUN
+from feasopt._cli import reading
+from feasopt._cli.methods import METHODS, OF_THE_TESTS, OPTIONS, whole_number
 from feasopt._version import __version__
 
 _RUN = """\
@@ -28,8 +28,9 @@ example:
   feasopt sweep model.py --upper wait=4,5,6 --upper "P(wait > 10)=1%,5%" --tolerance wait=0.1
 """
 _REQUIRE = (
-    'a limit such as "wait <= 6", "P(wait > 10) <= 5%%", "lost / arrivals <= 1%%" or '
-    '"wait <= 1.05 * baseline(wait)"; may repeat. A model file may define `region` instead'
+    'a limit such as "wait <= 6", "wait <= 6 +/- 0.2", "P(wait > 10) <= 5%%", '
+    '"lost / arrivals <= 1%%" or "wait <= 1.05 * baseline(wait)"; may repeat. A model file may '
+    "define `region` instead"
 )
 _COMPARE = """\
 example:
@@ -117,13 +118,12 @@ def _compare(compare: argparse.ArgumentParser) -> None:
     _simulation(compare)
     _methods(compare, "a procedure to compare; repeat it", "append")
     compare.add_argument(
-        "--macroreps", type=_count, default=100, help="runs of each (default: 100)"
+        "--macroreps", type=whole_number, default=100, help="runs of each (default: 100)"
     )
     _output(compare)
 
 
 def _assess(assess: argparse.ArgumentParser) -> None:
-    assess.add_argument("file", help="a CSV, TSV or xlsx file of replications, or a store")
     assess.add_argument(
         "--by", action="append", metavar="COLUMN", help="a column that names the system; may repeat"
     )
@@ -133,38 +133,13 @@ def _assess(assess: argparse.ArgumentParser) -> None:
     )
     for name in ("scope", "bounds", "constant"):
         assess.add_argument(f"--{name}", help=OPTIONS[name].partition(": ")[2])
-    rows = assess.add_argument_group("if a row is not a replication").add_argument
-    rows("--run", metavar="COLUMN", help="the column that numbers the replications")
-    rows(
-        "--per-run",
-        metavar="HOW",
-        help=f"how a replication's rows become one: {', '.join(PER_RUN)}",
-    )
-    rows("--metric", metavar="COLUMN", help="in a long table, the column of the metrics' names")
-    rows("--value", metavar="COLUMN", help="in a long table, the column of their values")
-    rows("--batches", type=_count, metavar="N", help="cut one long run into this many batch means")
-    rows("--warmup", type=_count, default=0, metavar="N", help="drop each run's first N rows")
-    reading = assess.add_argument_group("to settle an ambiguous file")
-    reading.add_argument("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    reading.add_argument("--delimiter", metavar="MARK", help="such as ; or tab")
-    reading.add_argument("--encoding", help="such as cp1250")
-    reading.add_argument("--sheet", help="the worksheet of an xlsx file")
-    reading.add_argument("--header", type=int, metavar="LINE", help="the header's line; 0 for none")
+    reading.add_flags(assess)
     _reporting(assess)
     _output(assess, of_a_grid=True)
 
 
 def _solvers(solvers: argparse.ArgumentParser) -> None:
     solvers.add_argument("--json", action="store_true", help="print one JSON object")
-
-
-def _count(text: str) -> int:
-    try:
-        if (value := float(text.replace(",", ""))) == int(value):
-            return int(value)
-    except (ValueError, OverflowError):
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
 def _question(parser: argparse.ArgumentParser, with_a_region: bool = True) -> None:
@@ -175,8 +150,8 @@ def _question(parser: argparse.ArgumentParser, with_a_region: bool = True) -> No
         "--tolerance",
         action="append",
         metavar="EPS",
-        help="how far past a limit a verdict may be wrong, in that limit's units: give each output "
-        "its own, as in wait=0.2,loss=0.1%%. A single number applies to all; may repeat",
+        help="how far past a limit a verdict may be wrong, for limits with no +/-: give each "
+        "quantity its own, as in wait=0.2,loss=0.1%%. A single number applies to all; may repeat",
     )
     add("--baseline", metavar="NAME", help="the system that baseline(...) refers to")
     add("--common", action="store_true", help="all systems share their random numbers")
@@ -189,8 +164,14 @@ def _simulation(parser: argparse.ArgumentParser) -> None:
         "model", metavar="model.py[:NAME]", help="a file or module, and its systems' variable"
     )
     add = parser.add_argument_group("the run").add_argument
-    add("--budget", type=_count, metavar="N", help="the most replications in all")
-    add("--max-per-system", type=_count, default=100_000, metavar="N", help="(default: 100000)")
+    add("--budget", type=whole_number, metavar="N", help="the most replications in all")
+    add(
+        "--max-per-system",
+        type=whole_number,
+        default=100_000,
+        metavar="N",
+        help="(default: 100000)",
+    )
     add("--seed", type=int, metavar="N", help="repeats a run exactly")
     add("--workers", type=int, default=1, metavar="N", help="processes to simulate in")
     add("--progress", action=argparse.BooleanOptionalAction, help="(default: in a terminal)")
@@ -223,7 +204,7 @@ def _keeping(parser: argparse.ArgumentParser) -> None:
 
 def _reporting(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--report", action="append", metavar="OUTPUT", help="also average this output; may repeat"
+        "--report", action="append", metavar="TEXT", help="also estimate this quantity; may repeat"
     )
 
 

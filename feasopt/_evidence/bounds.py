@@ -6,6 +6,7 @@ below. So the bounds hold at all sample sizes together, whatever decides when sa
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ from feasopt_solvers.program import Array
 class Bounds:
     """``mean``, ``lower`` and ``upper`` are those of each row's g, (rows, systems).
 
-    ``levels`` has the β of a lower bound and of an upper one.
+    ``levels`` has the β of a lower bound and of an upper one. ``limits`` has, for each row, any
+    fixed values that its bounds will be held against.
     """
 
     def __init__(
@@ -32,10 +34,12 @@ class Bounds:
         levels: tuple[float, float],
         bounds: Any,
         constant: Any,
+        limits: Sequence[Array] = (),
     ) -> None:
         body = Body((rows,), np.zeros(rows.A.shape[1]))
         self.record = Record(statistics, body, bounds, constant)
         self.below, self.above = map(Student, levels)
+        self._limits = limits
         shape = (len(rows.b), len(statistics.n))
         self.mean = np.full(shape, np.nan)
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
@@ -51,8 +55,12 @@ class Bounds:
         for systems in self.record.groups(together(sampled, reopened)):
             along = self.record.sample(systems).along
             self.mean[:, systems] = along.mean
-            self.lower[:, systems] = along.mean - guards.margin(along.mirrored(), self.below)
-            self.upper[:, systems] = along.mean + guards.margin(along, self.above)
+            on_one = np.zeros(along.mean.shape, dtype=bool)
+            for k, values in enumerate(self._limits if not along.sd.all() else ()):
+                on_one[k] = np.isin(along.mean[k], values)
+            below = guards.margin_to_a_limit(along.mirrored(), self.below, on_one)
+            above = guards.margin_to_a_limit(along, self.above, on_one)
+            self.lower[:, systems], self.upper[:, systems] = along.mean - below, along.mean + above
         return reopened
 
 

@@ -57,7 +57,11 @@ def rare_jumps(summary: Summary, test: Test) -> Array | float:
 
 
 def little_variation(summary: Summary, test: Test) -> Array | float:
-    """A run of equal values says nothing of how far a different one would lie."""
+    """A run of equal values says nothing of how far a different one would lie.
+
+    So a guess at that is allowed for, until the system has had its chance to show one. A jump that
+    only systems far from the limit have shown is treated so too.
+    """
     if not summary.above.guess.any():
         return 0.0
     return _allowing_for(np.where(summary.n < PATIENCE, summary.above.guess, 0.0), summary, test)
@@ -81,6 +85,19 @@ def margin(summary: Summary, test: Test, guards: Sequence[Guard] = GUARDS) -> Ar
     if not summary.declared.any():
         return widest
     return np.where(summary.declared, Betting(test.beta).margin(summary, summary.declared), widest)
+
+
+def margin_to_a_limit(summary: Summary, test: Test, on_it: Array) -> Array:
+    """Return the margin, where some means may be exactly ``on_it``.
+
+    No run of zeros proves that an indicator's mean is zero, but none could disprove it either. So
+    on its very limit it is treated as any other output that has never varied.
+    """
+    found, indicator = margin(summary, test), summary.binary | summary.counted
+    if not indicator.any():
+        return found
+    stuck = indicator & on_it & (summary.sd == 0) & (summary.n >= PATIENCE)
+    return np.where(stuck, rare_jumps(summary, test), found)
 
 
 def _allowing_for(jump: Array, summary: Summary, test: Test) -> Array | float:

@@ -38,7 +38,8 @@ class Inside:
 
         It is infinite for those that have ``passed`` already.
         """
-        room, margin = self.epsilon[:, None] - sample.along.mean, self._margin(sample)
+        room = self.epsilon[:, None] - sample.along.mean
+        margin = guards.margin_to_a_limit(sample.along, self.test, on_it=room == 0)
         progress = shapes.ratio(room, margin, tie=np.inf)
         for row, alone in self._curved.items():
             ranges, open_ = self.record.ranges, np.flatnonzero(~passed[row])
@@ -52,16 +53,6 @@ class Inside:
                 progress[row, due] = np.minimum(progress[row, due], fits)
         np.putmask(progress, passed, np.inf)
         return progress
-
-    def _margin(self, sample: Sample) -> Array:
-        along = sample.along
-        margin = guards.margin(along, self.test)
-        if along.binary.any():
-            # No run of zeros proves that an indicator's mean is zero, but none could disprove it
-            # either. On its very limit it is left to the guards for an output that never varies.
-            stuck = along.binary & (along.sd == 0) & (along.mean == self.epsilon[:, None])
-            margin = np.where(stuck, guards.margin(along, self.test, guards.JUMP_GUARDS), margin)
-        return margin
 
     def _ellipsoid_fits(self, alone: Body, sample: Sample, row: int, margin: Array) -> Array:
         """Return the greatest ellipsoid that fits, as a share of one that covers the margin."""

@@ -15,8 +15,10 @@ import numpy as np
 from feasopt._evidence.bounds import Bounds, together
 from feasopt._evidence.moments import Statistics
 from feasopt._regions.constraints import Rows
-from feasopt._requirements.derived import Ratio
-from feasopt._requirements.limits import Limit, Limits
+from feasopt._regions.region import display_names
+from feasopt._requirements.limits import Limits, Listed
+from feasopt._requirements.quantity import Linear, Ratio
+from feasopt._requirements.requirement import Limit, exactly
 from feasopt_solvers.program import Array
 
 # A ratio that is shown strictly past c is put this share of c beyond it: more than rounding.
@@ -30,7 +32,9 @@ class Intervals:
         self, statistics: Statistics, limits: Limits, alpha: float, bounds: Any, constant: Any
     ) -> None:
         self.statistics, self.quantities = statistics, limits.quantities
-        sums = [(k, 0.0) for k, q in enumerate(self.quantities) if not isinstance(q.block, Ratio)]
+        self.names = display_names(limits.region.names, limits.region.dim)
+        self._tolerances = [limits.tolerance_of(k) for k in range(len(self.quantities))]
+        sums = [(k, 0.0) for k, q in enumerate(self.quantities) if isinstance(q.form, Linear)]
         ends = [self._end(limit, side) for limit in limits.listed for side in (1, -1)]
         self.tests = list(dict.fromkeys([*sums, *(test for test, _ in ends)]))
         # For each listed limit, the test and value that its loose end and its tight end are at.
@@ -39,11 +43,11 @@ class Intervals:
 
         rows, count = self._rows(), len(statistics.n)
         beta = alpha / (2 * len(self.tests) * count)
+        at = [self.levels[self.ends == k] for k in range(len(self.tests))]
         self.near, self._far = (
-            Bounds(statistics, rows, (beta, beta), bounds, constant) for _ in range(2)
+            Bounds(statistics, rows, (beta, beta), bounds, constant, at) for _ in range(2)
         )
         self.lower, self.upper = self.near.lower.copy(), self.near.upper.copy()
-        at = [self.levels[self.ends == k] for k in range(len(self.tests))]
         self._highest = np.array([[levels.max(initial=-np.inf)] for levels in at])
         self._lowest = np.array([[levels.min(initial=np.inf)] for levels in at])
 
@@ -79,29 +83,25 @@ class Intervals:
         upper = np.where(self.upper > self._highest, np.maximum(self.upper, far.upper), self.upper)
         return self._of_quantities(lower, upper, np.arange(len(self.statistics.n)))
 
-    def _end(self, limit: Limit, side: int) -> tuple[tuple[int, float], float]:
+    def _end(self, limit: Listed, side: int) -> tuple[tuple[int, float], float]:
         """Return the test of a limit moved by its tolerance, and that test's value there."""
-        swept = self.quantities[limit.quantity]
-        value = limit.value + side * limit.sign * swept.tolerance
-        if isinstance(swept.block, Ratio):
+        value = limit.value + side * limit.sign * limit.tolerance
+        if isinstance(self.quantities[limit.quantity].form, Ratio):
             return (limit.quantity, value), 0.0
         return (limit.quantity, 0.0), value
 
     def _rows(self) -> Rows:
-        rows = []
-        for k, value in self.tests:
-            name, block = self.quantities[k].name, self.quantities[k].block
-            ratio = isinstance(block, Ratio) and Ratio.of(name, block.quantity, 1.0, value, name)
-            rows.append(ratio or block)
+        limits = (Limit(self.quantities[k].form, 1, exactly(value)) for k, value in self.tests)
+        rows = np.array([limit.row(self.names) for limit in limits])
         labels = tuple(self.quantities[k].name for k, _ in self.tests)
-        return Rows(labels, np.vstack([r.A for r in rows]), np.concatenate([r.b for r in rows]))
+        return Rows(labels, rows[:, :-1], -rows[:, -1])
 
     def _of_quantities(self, lower: Array, upper: Array, systems: Array) -> tuple[Array, Array]:
         low, high = np.full((2, len(systems), len(self.quantities)), [[[-np.inf]], [[np.inf]]])
         for (k, value), below, above in zip(self.tests, lower, upper, strict=True):
-            if isinstance(block := self.quantities[k].block, Ratio):
-                size = abs(value) + self.quantities[k].tolerance
-                below, above = self._of_a_ratio(block, value, size, below, above, systems)
+            if isinstance(form := self.quantities[k].form, Ratio):
+                size = abs(value) + self._tolerances[k]
+                below, above = self._of_a_ratio(form, value, size, below, above, systems)
             low[:, k], high[:, k] = np.maximum(low[:, k], below), np.minimum(high[:, k], above)
         return low, high
 
@@ -109,9 +109,11 @@ class Intervals:
         self, ratio: Ratio, value: float, size: float, below: Array, above: Array, systems: Array
     ) -> tuple[Array, Array]:
         """Turn bounds on ``numerator - value·denominator`` into bounds on the ratio."""
-        quantity, constant = ratio.quantity, self.near.record.ranges.constant
-        if constant[quantity.denominator[:-1] != 0].all():
-            denominator = np.maximum(quantity.below(self.statistics.mean(systems)), 1e-300)
+        denominator = ratio.below(self.statistics.mean(systems), self.names)
+        # Until its denominator has been positive, nothing is known of a ratio.
+        below, above = np.where(denominator > 0, [below, above], [[-np.inf], [np.inf]])
+        if self.near.record.ranges.constant[ratio.rows(self.names)[1, :-1] != 0].all():
+            denominator = np.maximum(denominator, 1e-300)
             with np.errstate(over="ignore"):
                 return value + below / denominator, value + above / denominator
         nudge = max(_STRICTLY * size, np.finfo(float).tiny)

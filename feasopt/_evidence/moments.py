@@ -43,6 +43,7 @@ class Statistics(Protocol):
 
     region: Region
     common: bool
+    baseline: int | None
 
     @property
     def names(self) -> Sequence[Any]: ...
@@ -91,6 +92,15 @@ class Moments:
     def covariance(self, systems: Array) -> Array:
         scaled = self.products.take(systems, axis=0) / self._freedom(systems)[:, None]
         return scaled[:, self.place]
+
+    def means_and_errors(self) -> tuple[Array, Array]:
+        """Return every system's means and their standard errors; NaN where data are too few."""
+        n, variance = self.n[:, None], self.variance(np.arange(len(self.n)))
+        return np.where(n > 0, self.mean, np.nan), np.sqrt(variance / np.maximum(n, 1))
+
+    def of_the_means(self) -> Array:
+        """Return the covariance of every system's means."""
+        return self.covariance(np.arange(len(self.n))) / np.maximum(self.n, 1)[:, None, None]
 
     def _freedom(self, systems: Array) -> Array:
         n = self.n[systems]

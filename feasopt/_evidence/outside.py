@@ -70,29 +70,31 @@ class Outside:
             )
         return self._tests_by_constants[key]
 
-    def progress(self, sample: Sample, passed: Array) -> Array:
+    def progress(self, sample: Sample, passed: Array, unsigned: Array) -> Array:
         """Return each system's best distance over its margin: at one, it is shown outside.
 
-        The linear constraints that have ``passed`` are not tested alone.
+        The linear constraints that have ``passed`` are not tested alone. Nor are those that are
+        ``unsigned``, as a ratio's is until its denominator is positive, and they bar a joint test.
         """
         body, along = self.record.body, sample.along
         row_test, joint_test = self.tests()
         excess = along.mean + self.epsilon[:, None]
         each = shapes.ratio(excess, guards.margin(along.mirrored(), row_test), tie=0.0)
-        np.putmask(each, passed | ~body.linear[:, None], -np.inf)
-        progress = each.max(axis=0)
+        np.putmask(each, passed | unsigned | ~body.linear[:, None], -np.inf)
+        progress, signed = each.max(axis=0), ~unsigned.any(axis=0)
         if joint_test is None:
             return progress
         if body.curved and self._bounded:
             box = shapes.rectangle(self.record, sample, joint_test.beta)
-            return np.maximum(progress, _convex.touching(self.narrow, box, self.solver).lower)
+            joint = _convex.touching(self.narrow, box, self.solver).lower
+            return np.maximum(progress, np.where(signed, joint, 0.0))
 
         violated = excess > 0
         if body.curved:
             hopeful = violated.any(axis=0)
         else:
             hopeful = (violated.sum(axis=0) > 1) & ~along.binary.any(axis=0)
-        if len(index := np.flatnonzero(hopeful & (progress < 1))):
+        if len(index := np.flatnonzero(hopeful & signed & (progress < 1))):
             joint = self._together(sample.take(index), excess[:, index], joint_test)
             progress[index] = np.maximum(progress[index], joint)
         return progress

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from feasopt._evidence.moments import Batch, Statistics
 from feasopt._inputs import checks
 from feasopt._regions.region import display_names
 from feasopt._requirements.derived import Derived
+from feasopt._requirements.meaning import meaning_of
 from feasopt_solvers.errors import InputError, SimulationError, unknown
 from feasopt_solvers.program import Array
 
@@ -18,24 +19,37 @@ from feasopt_solvers.program import Array
 class Ranges:
     """Masks over the outputs, (m,): ``declared`` bounds, and ``constant`` within each system.
 
-    ``binary``, (r, m), marks the other outputs that have shown only 0 and 1.
+    ``binary``, (r, m), marks the other outputs that have shown only 0 and 1. Of the declared ones,
+    those that are ``counted`` say whether an event happened, so they have bounds of their own.
     """
 
     def __init__(self, statistics: Statistics, bounds: Any, constant: Any) -> None:
         region, self.statistics = statistics.region, statistics
-        self.outputs = display_names(region.names, region.dim)
-        self.low, self.high = _declared_bounds(bounds, region.names or (), region.dim)
-        self.promised = _declared_constants(constant, self.outputs) | (self.low == self.high)
-        self.declared = np.isfinite(self.low) & ~self.promised
+        self.outputs, meaning = display_names(region.names, region.dim), meaning_of(region)
+        self._origins = [meaning.origin(name) for name in self.outputs]
+        self._pairs = np.array(meaning.pairs(region.names), dtype=int).reshape(-1, 2).T
+        self._given = np.array(_declared_bounds(bounds, region.names or (), region.dim))
+        self.promised = _declared_constants(constant, self.outputs)
+        # What is said of an output holds for the baseline's too.
+        own, its = self._pairs
+        unsaid = np.isinf(self._given[0, its])
+        self._given[:, its[unsaid]] = self._given[:, own[unsaid]]
+        self.promised[its] |= self.promised[own]
+        self.promised |= self._given[0] == self._given[1]
         self.constant, self.varied = self.promised.copy(), np.zeros(region.dim, dtype=bool)
-        self._derived = [region._derived.get(name) for name in self.outputs]
-        self._declare(lambda derived: derived.is_an_event and derived.kind == "value")
+        self._count(scalars=set())
         self._only_0_or_1 = np.tile(~self.declared, (len(statistics.n), 1))
         self._any_0_or_1 = np.full(len(statistics.n), not self.declared.all())
 
+    @property
+    def exact(self) -> Array:
+        """The outputs that need no guard: those with bounds, and those that cannot vary."""
+        sizes = np.array([origin.kind == "size" for origin in self._origins])
+        return self.declared | self.promised | self.constant & sizes
+
     def observe(self, batch: Batch) -> None:
         systems = batch.systems
-        if np.isfinite(self.low).any():
+        if np.isfinite(self._given).any():
             self._refuse_outside(batch)
         if not self.varied.all():
             varies = ~self.statistics.still(systems) & (self.statistics.n[systems, None] > 1)
@@ -48,27 +62,29 @@ class Ranges:
                 self._keep_0_or_1(systems, batch.rows, batch.starts)
 
     def review(self) -> Array:
-        """Decide afresh which outputs are constants, and return those that no longer are."""
-        before, self.constant = self.constant, self.promised.copy()
+        """Decide afresh what the data say of the outputs. Return those of which less is known."""
+        was_constant, was_declared = self.constant, self.declared
+        self.constant, scalars = self.promised.copy(), set()
         if not self.varied.all():
             means = self.statistics.mean(np.flatnonzero(self.statistics.n > 1))
             self.constant |= ~self.varied & tells_apart(means)
-            self._review_sizes(means)
-        return before & ~self.constant
+            own, its = self._pairs
+            self.constant[its] |= self.constant[own] & ~self.varied[its]
+            # An array's length may well be fixed. If it is always one, an event's count is 0 or 1.
+            for j, origin in enumerate(self._origins):
+                if origin.kind == "size" and not self.varied[j]:
+                    self.constant[j] = means[:, j].all()
+                    scalars |= {origin} if len(means) and (means[:, j] == 1).all() else set()
+        if scalars or self.counted.any():
+            self._count(scalars)
+        return was_constant & ~self.constant | was_declared & ~self.declared
 
-    def _review_sizes(self, means: Array) -> None:
-        """An array's length may well be fixed. If it is always one, an event's count is 0 or 1."""
-        scalars = set()
-        for j, derived in enumerate(self._derived):
-            if derived is not None and derived.kind == "size" and not self.varied[j]:
-                self.constant[j] = means[:, j].all()
-                scalars |= {derived.sources} if len(means) and (means[:, j] == 1).all() else set()
-        self._declare(lambda derived: derived.is_an_event and derived.sources in scalars)
-
-    def _declare(self, is_an_indicator: Callable[[Derived], bool]) -> None:
-        for j, derived in enumerate(self._derived):
-            if derived is not None and is_an_indicator(derived):
-                self.low[j], self.high[j], self.declared[j] = 0.0, 1.0, True
+    def _count(self, scalars: set[Derived]) -> None:
+        """Give bounds to the events of one entry. ``scalars`` are the sizes that are always one."""
+        single = [o.is_an_event and (o.kind == "value" or o.size in scalars) for o in self._origins]
+        self.counted = np.array(single) & np.isinf(self._given[0]) & ~self.promised
+        self.low, self.high = np.where(self.counted, [[0.0], [1.0]], self._given)
+        self.declared = np.isfinite(self.low) & ~self.promised
 
     def binary(self, systems: Array) -> Array:
         return self._only_0_or_1.take(systems, axis=0) & ~(self.constant | self.declared)
@@ -89,7 +105,7 @@ class Ranges:
 
     def _refuse_outside(self, batch: Batch) -> None:
         slack = checks.ROUNDING * np.abs(batch.rows)
-        outside = (batch.rows + slack < self.low) | (batch.rows - slack > self.high)
+        outside = (batch.rows + slack < self._given[0]) | (batch.rows - slack > self._given[1])
         for row, j in np.argwhere(outside)[:1]:
             i = np.searchsorted(batch.starts, row, side="right") - 1
             system = batch.systems[i]

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 
+from feasopt._evidence.guards import PATIENCE
 from feasopt._evidence.moments import Batch, Statistics
+from feasopt._evidence.parts import Parts
 from feasopt._evidence.ranges import Ranges
 from feasopt._evidence.summary import NOTHING, NOWHERE, Summary, Tail
 from feasopt._evidence.tally import Tally
@@ -20,6 +23,8 @@ from feasopt_solvers.program import Array
 # A witness's bulk may be this many spreads past the limit. The spread is that of a tame system,
 # the study's lower quartile, so that a near miss is heard and a wild design is not.
 _NEAR_MISS = 3.0
+# A system that is further off is still heard for a while, if its spread is within this factor.
+_AS_TAME = 3.0
 _GROUP, _COVARIANCES_IN_A_GROUP = 4096, 2**22
 
 
@@ -64,7 +69,12 @@ class Record:
         self.ranges = Ranges(statistics, bounds, constant)
         count = len(statistics.n)
         self.along = Tally(count, len(body.labels))
-        self.outputs = None if body.axis_aligned else Tally(count, body.dim)
+        self.outputs: Tally | None = None
+        self._parts: list[Parts] = []
+        if not body.axis_aligned:
+            kinds = (Parts.outputs, Parts.differences)
+            self._parts = list(filter(None, (of(statistics, self.ranges, body) for of in kinds)))
+            self.outputs = self._parts[0].tally
         # The commonest region, an upper limit on each output, needs no product with its rows.
         self._plain = np.array_equal(body.rows.A, np.eye(body.dim))
         self._first_mean = np.zeros((count, body.dim))
@@ -83,14 +93,17 @@ class Record:
         if self._tame_spread is None:
             spreads = tally.spread[self.statistics.n > 0]
             self._tame_spread = np.quantile(spreads, 0.25, axis=0, method="lower")
-        notable = tally.notable if self.outputs is None else tally.notable | self.outputs.notable
+        notable = np.any([tally.notable, *(each.tally.notable for each in self._parts)], axis=0)
         systems, near = np.flatnonzero(notable), _NEAR_MISS * self._tame_spread
         bulk = tally.origin[systems] + tally.median[systems]
         low, high = bulk <= upper + near, bulk >= lower - near
-        doubts = [
-            self._heard("above", tally, systems, low, upward=True),
-            self._heard("below", tally, systems, high, upward=False),
-        ]
+        tame, doubts = tally.spread[systems] <= _AS_TAME * self._tame_spread, []
+        for way, heard in (("above", low), ("below", high)):
+            doubts.append(self._heard(way, tally, systems, heard, way == "above"))
+            far = self._heard(f"far {way}", tally, systems, tame & ~heard, way == "above")
+            doubts.append(None if far is None else far & (self.statistics.n < PATIENCE)[:, None])
+            for parts in self._parts:
+                parts.hear(way, systems, heard)
         if self.body.curved and self.outputs is not None:
             curved = ~self.body.linear
             sides: dict[str, Any] = {
@@ -134,11 +147,28 @@ class Record:
             self._tail(way, self.along, systems, room, ~(declared | binary))
             for way, room in zip(("above", "below"), rooms, strict=True)
         )
-        along = Summary(n, g, sd, skewness, declared, binary, above, below)
+        counted = (
+            declared & (body.uses @ self.ranges.counted)[:, None] if declared.any() else NOWHERE
+        )
+        along = Summary(n, g, sd, skewness, declared, binary, above, below, counted)
         if not body.curved:
             return Sample(systems, mean, along)
         sides = (self._of_outputs(side, systems, mean) for side in ("inside", "outside"))
         return Sample(systems, mean, along, normals, *sides)
+
+    def is_exact(self, systems: Array) -> Array:
+        """Which systems have only exact tests: for bounds, or for outputs seen to be 0 and 1."""
+        indicators = self.ranges.binary(systems) & ~self.statistics.still(systems)
+        return ~(~(self.ranges.exact | indicators) @ self.body.uses.any(axis=0))
+
+    def shown_by_any(self, systems: Array) -> tuple[Array, Array]:
+        """Return the upward and the downward jump that any system has shown, heard or not."""
+        tally, everyone = self.along, np.flatnonzero(self.along.notable)
+        above, below = (
+            Witnesses.among(tally, everyone, ~NOWHERE, upward, common=False).shown(tally, systems)
+            for upward in (True, False)
+        )
+        return above, below
 
     def covariance(self, systems: Array) -> Array:
         """Return one replication's covariance; zero where it cannot yet be estimated."""
@@ -165,10 +195,10 @@ class Record:
         if fresh.any():
             self.along.begin(batch, y, fresh, g, rounding)
         self.along.add(batch, y)
-        if self.outputs is not None:
+        for parts in self._parts:
             if fresh.any():
-                self.outputs.begin(batch, moves, fresh, mean, size)
-            self.outputs.add(batch, moves)
+                parts.begin(batch, moves, fresh, mean, size)
+            parts.add(batch, moves)
 
     def _project(self, batch: Batch, moves: Array) -> Array:
         """Return what moves of the outputs, (m, N), add to each constraint."""
@@ -218,14 +248,13 @@ class Record:
         if room.any():
             jump = np.maximum(jump, room * mixed)
         guess = self._guess(witnesses, tally, systems)
-        if tally is self.along and self.outputs is not None:
-            # An output that has hardly varied anywhere may hide behind the noise of the others.
-            hidden = np.isinf(self._guess(None, self.outputs, systems))
-            if hidden.any():
-                guess = np.where(self.body.uses @ hidden, np.inf, guess)
+        if tally is self.along:
+            far = self._witnesses[f"far {key}"].shown(tally, systems)
+            guess = reduce(np.maximum, (each.guess(key, systems) for each in self._parts), guess)
+            guess = np.maximum(guess, far)
         return Tail(jump, guess, room)
 
-    def _guess(self, witnesses: Witnesses | None, tally: Tally, systems: Array) -> Array:
+    def _guess(self, witnesses: Witnesses, tally: Tally, systems: Array) -> Array:
         if tally.spread.take(systems, axis=0).all():
             return NOTHING
         if tally not in self._range:
@@ -233,8 +262,9 @@ class Record:
         unknown = ~(self.ranges.declared | self.ranges.constant)
         if tally is self.along:
             unknown = self.body.uses @ unknown
-        unproven = True if witnesses is None else witnesses.unproven(tally, systems)
-        return np.where(unproven & unknown[:, None], self._range[tally], 0.0)
+        return np.where(
+            witnesses.unproven(tally, systems) & unknown[:, None], self._range[tally], 0.0
+        )
 
     def _of_outputs(self, side: str, systems: Array, mean: Array) -> Summary:
         assert self.outputs is not None

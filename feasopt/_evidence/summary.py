@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -38,7 +38,8 @@ class Summary:
     """Arrays are (directions, systems), or broadcast to that. Nothing changes a summary.
 
     ``declared`` marks the directions whose outputs all have declared bounds, and ``binary`` those
-    whose outputs all have a range only because some have shown nothing but 0 and 1.
+    whose outputs all have a range only because some have shown nothing but 0 and 1. Of the
+    declared ones, ``counted`` marks those whose bounds are an event's own, and not the user's.
     """
 
     n: Array
@@ -49,6 +50,7 @@ class Summary:
     binary: Array
     above: Tail
     below: Tail
+    counted: Array = field(default_factory=lambda: NOWHERE)
 
     @cached_property
     def stderr(self) -> Array:

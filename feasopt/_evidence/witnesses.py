@@ -2,7 +2,8 @@
 
 They share a simulator, so a jump that one has shown, another may be hiding. Only systems whose bulk
 is on the side that a verdict would claim are witnesses for it: a wild, hopeless design must not tax
-the good ones.
+the good ones. One that is past the limit but no wilder than the rest is heard too, until the system
+that is judged has had its own chance to show the jump.
 """
 
 from __future__ import annotations
@@ -86,6 +87,13 @@ class Witnesses:
         still = (reach == 0) & (tally.departures.take(systems, axis=0).T == 0)
         jump[:, concerned] = np.maximum(np.maximum(heard, own), still * self.either_way)
         return jump
+
+    def shown(self, tally: Tally, systems: Array) -> Array:
+        """Return just the witnesses' jump, as far as it lies beyond each system's own bulk."""
+        if not self.height.any():
+            return NOTHING
+        reach = JUMP_SPREADS * tally.spread.take(systems, axis=0).T
+        return np.minimum(_beyond(reach, self.height), self.excess)
 
     def unproven(self, tally: Tally, systems: Array) -> Array:
         """Which systems are mostly one value, with too few departures to size the next by."""

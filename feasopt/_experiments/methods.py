@@ -17,12 +17,14 @@ from feasopt._experiments import scoring
 from feasopt._inputs import checks
 from feasopt._procedures.papers.allocation import NO_CLAIM
 from feasopt._procedures.papers.lee import RFDP
-from feasopt._procedures.protocol import Method
-from feasopt._regions.region import Tolerance
+from feasopt._procedures.protocol import Method, checked_method
 from feasopt._requirements.parsing import RegionLike, as_region
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import zones
 from feasopt._running.advice import advising
 from feasopt._running.classify import classify
 from feasopt._running.driver import Driver, Interrupted
+from feasopt._running.options import Options
 from feasopt._running.progress import Progress
 from feasopt._running.signals import tidy_termination
 from feasopt._simulation import streams
@@ -160,13 +162,14 @@ def compare(
         shared["solver"] = registry.get(solver)  # A worker knows nothing of what was registered.
     calls = [shared | {"method": labelled[key], "budget": budgets.get(key)} for key in labelled]
     for call in calls:
-        Driver(systems, region, **call)  # Refuse an unsuitable method before any other has run.
+        # Refuse an unsuitable method before any other has run.
+        Driver(systems, region, checked_method(call["method"]), Options.among(call))
     known = scoring.truth_of(truth, names, listed, region, baseline)
-    wide = tolerance is not None and region._zones(tolerance).given
+    wide = tolerance is not None and zones(region, tolerance).given
     if wide and known is not None and known.means is None:
         message = "The truth has no true means, so verdicts are judged without the tolerance."
         warnings.warn(message, FeasoptWarning, stacklevel=2)
-    zones = [
+    either_way = [
         known and known.either_way(region, _own(method) if tolerance is None else tolerance)
         for method in labelled.values()
     ]
@@ -186,7 +189,9 @@ def compare(
             if known is None:
                 row["agreement"] = (guess == majority).mean()
             else:
-                row |= scoring.scores(guess, decided, claimed, known.feasible, np.asarray(zones[j]))
+                row |= scoring.scores(
+                    guess, decided, claimed, known.feasible, np.asarray(either_way[j])
+                )
             undecided = 1 - decided.mean()
             rows.append(
                 row | {"undecided": undecided, "replications": replications, "seconds": seconds}

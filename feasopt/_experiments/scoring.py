@@ -10,7 +10,10 @@ import numpy as np
 
 from feasopt._inputs import checks
 from feasopt._inputs.containers import familiar
-from feasopt._regions.region import Region, Tolerance
+from feasopt._regions.region import Region
+from feasopt._requirements.meaning import meaning_of
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import zones
 from feasopt._results.names import label
 from feasopt._simulation.systems import Normal
 from feasopt_solvers.errors import InputError
@@ -29,11 +32,11 @@ class Truth:
 
     def either_way(self, region: Region, tolerance: Tolerance) -> Array:
         """Which systems lie within the tolerance, so that both verdicts are right."""
-        zones = region._zones(tolerance)
+        found = zones(region, tolerance)
         return (
             np.zeros(len(self.feasible), bool)
             if self.means is None
-            else zones.either_way(self.means)
+            else found.either_way(self.means)
         )
 
 
@@ -42,9 +45,9 @@ def truth_of(
 ) -> Truth | None:
     """Read the user's ``truth``, or else take it from systems that know their means."""
     truth = familiar(truth)
-    offered = truth is not None
-    if truth is None and isinstance(systems, Normal) and region._derived:
-        sources = systems._outputs or region._sources
+    offered, meaning = truth is not None, meaning_of(region)
+    if truth is None and isinstance(systems, Normal) and meaning.derived:
+        sources = systems._outputs or meaning.sources
         truth = [dict(zip(sources, means, strict=False)) for means in systems.means]
     elif truth is None and isinstance(systems, Normal):
         truth = systems.means[:, systems._columns(region)]
@@ -54,12 +57,15 @@ def truth_of(
             return None
     elif hasattr(truth, "keys"):
         truth = _in_order(truth, names)
-    if region._derived and hasattr(truth, "columns"):
+    if meaning.derived and hasattr(truth, "columns"):
         truth = truth.to_dict("records")
-    if region._derived and all(isinstance(entry, Mapping) for entry in truth):
+    if meaning.derived and all(isinstance(entry, Mapping) for entry in truth):
         base = {} if baseline is None else truth[[*map(label, names)].index(label(baseline))]
-        theirs = {f"baseline({key})": value for key, value in base.items()}
-        truth = [theirs | region._completed(entry) for entry in truth]
+        known = {meaning.origin(key): value for key, value in base.items()}
+        theirs = {
+            k: known[v.own] for k, v in meaning.derived.items() if v.of_baseline and v.own in known
+        }
+        truth = [theirs | meaning.completed(entry) for entry in truth]
         if not offered and not set(region.names or ()) <= truth[0].keys():
             return None
     if isinstance(truth, list):

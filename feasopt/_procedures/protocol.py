@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch, Moments
-from feasopt._procedures.denominators import near_zero, refuse_unless_positive
+from feasopt._procedures.denominators import Denominators
 from feasopt._regions.region import Region
+from feasopt._requirements.meaning import meaning_of
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
 UNDECIDED, FEASIBLE, INFEASIBLE = 0, 1, 2
+# Whether the confidence is for all systems together, or for each.
+SCOPES = ("all", "each")
 
 # A request is (systems, counts). Fully sequential procedures add a third part: a function that
 # is shown the next rows, (s, depth, m), and says how many each system takes. The depth is one
@@ -77,9 +80,10 @@ class Run:
         self._watchers: list[Callable[[Batch], None]] = []
         self._explainers: list[Explainer] = []
         self._any_still = np.zeros(len(names), dtype=bool)
-        if region._ratios:
-            self.watch(lambda batch: refuse_unless_positive(self, batch.systems, deciding=False))
-            self.explain(lambda *_: near_zero(self, self.decided))
+        self._shelved = np.zeros(len(names), dtype=bool)
+        self._denominators = Denominators.of_constraints(self, region._body.labels)
+        if ratios := meaning_of(region).ratios:
+            self.explain(lambda *_: Denominators(self, ratios).cautions(self.decided))
 
     @property
     def systems(self) -> Array:
@@ -104,7 +108,12 @@ class Run:
     @property
     def live(self) -> Array:
         """The systems that are undecided and below ``max_per_system``."""
-        return np.flatnonzero((self._verdicts == UNDECIDED) & (self.n < self.max_per_system))
+        return np.flatnonzero((self._verdicts == UNDECIDED) & ~self._exhausted)
+
+    @property
+    def _exhausted(self) -> Array:
+        """Whether each system is at its cap, or no number of replications could settle it."""
+        return (self.n >= self.max_per_system) | self._shelved
 
     @property
     def n(self) -> Array:
@@ -158,10 +167,18 @@ class Run:
         return systems, n0
 
     def decide(self, systems: Array, feasible: ArrayLike) -> None:
-        """Give verdicts: feasible where true, infeasible where false."""
-        if self.region._ratios:
-            refuse_unless_positive(self, np.atleast_1d(self.systems[systems]), deciding=True)
-        self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
+        """Give verdicts: feasible where true, infeasible where false.
+
+        A verdict that rests on a ratio whose denominator has not been positive is not taken.
+        """
+        self._give(systems, feasible)
+        if self._denominators.of_a_ratio.any():
+            systems = np.atleast_1d(self.systems[systems])
+            unsigned = self._denominators.unsigned(systems)
+            broken = (self.region._body.values(self.mean(systems)).T > 0) & ~unsigned
+            unfounded = unsigned.any(axis=0) & (self.feasible[systems] | ~broken.any(axis=0))
+            self.withdraw(systems[unfounded])
+            self._shelve(systems[unfounded], self._denominators)
 
     def withdraw(self, systems: Array) -> None:
         """Take verdicts back, so that these systems are undecided again."""
@@ -178,6 +195,15 @@ class Run:
     def watch(self, watcher: Callable[[Batch], None]) -> None:
         """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
         self._watchers.append(watcher)
+
+    def _give(self, systems: Array, feasible: ArrayLike) -> None:
+        self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
+
+    def _shelve(self, systems: Array, denominators: Denominators) -> None:
+        """Stop sampling systems whose ratio has no value. If none has one, that is an error."""
+        self._shelved[systems] = True
+        if len(systems) and self._shelved.all() and denominators.hopeless(systems).any():
+            raise denominators.refusal(systems[0])
 
     def _require_budget(self, method: object) -> int:
         if self.budget is None:

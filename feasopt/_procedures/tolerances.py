@@ -3,50 +3,50 @@
 from __future__ import annotations
 
 import warnings
-
-import numpy as np
+from collections.abc import Iterable
 
 from feasopt._evidence.cautions import general_note
 from feasopt._procedures.protocol import Run
-from feasopt._regions.constraints import Rows
-from feasopt._regions.region import Tolerance, body_of
-from feasopt._requirements.derived import Ratio
-from feasopt_solvers.errors import FeasoptWarning
+from feasopt._requirements.quantity import Curved, Slack
+from feasopt._requirements.requirement import Requirement
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import Zones, zones
+from feasopt_solvers.errors import FeasoptWarning, InputError
 from feasopt_solvers.program import Array
 
 
-def checked_tolerances(run: Run, tolerance: Tolerance) -> Array:
-    """Return one for each constraint, with a warning if any is larger than its limit.
+def checked_zones(run: Run, tolerance: Tolerance) -> Zones:
+    found = zones(run.region, tolerance)
+    warn_if_any_dwarfs(run, found.slacks)
+    return found
 
-    One number serves all constraints, which is a trap when their units differ. A limit of zero has
-    no size to compare with.
+
+def along_the_constraints(run: Run, found: Zones, method: object) -> Array:
+    """Return a tolerance for each constraint, for a method that cannot move a limit."""
+    for requirement, slack in found.slacks:
+        if slack.of == "entries" or (slack.of == "column" and not found.of_the_body.all()):
+            raise InputError(
+                f"{type(method).__name__} needs the tolerance of {requirement.label} in the units "
+                f"of {requirement.tested.form.text}. Give it so, in tolerance=, or use Anytime."
+            )
+    return found.of_the_body * run.region._body.uses.any(axis=1)
+
+
+def warn_if_any_dwarfs(run: Run, given: Iterable[tuple[Requirement, Slack]]) -> None:
+    """One number serves all constraints, which is a trap when their units differ.
+
+    A limit of zero has no size to compare with, and a tolerance beside its limit is plainly meant.
     """
-    body = body_of(run.region)
-    epsilon = run.region._tolerances(tolerance) * body.uses.any(axis=1)
-    limits = np.zeros(len(epsilon))
-    for place, block in body.placed():
-        if type(block) is Rows:
-            limits[place] = np.abs(block.b)
-        elif isinstance(block, Ratio):
-            limits[place] = abs(block.limit)
-    # For a share such as 96%, what matters is the 4% that is left.
-    shares = [label.rstrip().endswith("%") or label.startswith("P(") for label in body.labels]
-    limits = np.where(np.array(shares) & (limits < 1), np.minimum(limits, 1 - limits), limits)
-    for j in np.flatnonzero((epsilon >= limits) & (limits > 0))[:1]:
-        alone = run.region.names and body.uses[j].sum() == 1
-        key = run.region.names[body.uses[j].argmax()] if run.region.names and alone else None
-        warn_if_it_dwarfs(run, epsilon[j], limits[j], body.labels[j], key or body.labels[j])
-    return epsilon
-
-
-def warn_if_it_dwarfs(run: Run, epsilon: float, limit: float, label: str, key: str) -> bool:
-    if not epsilon >= abs(limit) > 0:
-        return False
-    message = (
-        f"The tolerance {epsilon:g} dwarfs the limit in {label}: a mean that is {epsilon:g} from "
-        "it may get either verdict. Give each constraint its own, as in "
-        f"tolerance={{{key!r}: {abs(limit) / 10:.2g}}}."
-    )
-    warnings.warn(message, FeasoptWarning, stacklevel=2)
-    run.explain(general_note(message))
-    return True
+    for requirement, slack in given:
+        comparable = slack.of == "limit" and not isinstance(requirement.tested.form, Curved)
+        if comparable and requirement.beside is None and slack.distance >= requirement.room > 0:
+            unit = requirement.quantity.slack(1.0).distance
+            epsilon, fitting = slack.distance / unit, requirement.room / unit / 10
+            message = (
+                f"The tolerance {epsilon:g} dwarfs the limit in {requirement.label}: a mean that "
+                f"is {epsilon:g} from it may get either verdict. Give each constraint its own, as "
+                f"in tolerance={{{requirement.key!r}: {fitting:.2g}}}."
+            )
+            warnings.warn(message, FeasoptWarning, stacklevel=2)
+            run.explain(general_note(message))
+            return

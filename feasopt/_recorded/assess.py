@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from feasopt._evidence.moments import Batch, Moments
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.classifying.anytime import Anytime
-from feasopt._procedures.classifying.judge import HOW_EXACT, Judge, claim
+from feasopt._procedures.classifying.judge import Judge, claim, how_exact
 from feasopt._procedures.protocol import Run
 from feasopt._recorded.pairing import paired
 from feasopt._recorded.reading import Recorded, read_replications
 from feasopt._recorded.replications import Shaping
 from feasopt._recorded.serial import serial_correlation
 from feasopt._recorded.stored import is_store, read_store
-from feasopt._regions.region import Tolerance, body_of
+from feasopt._regions.region import Region
+from feasopt._requirements.derived import Derived
 from feasopt._requirements.parsing import RegionLike, as_region
+from feasopt._requirements.reported import Reported
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._results.reporter import Reporter
 from feasopt._results.result import Result
-from feasopt._results.summarise import estimates, summarise
+from feasopt._results.summarise import summarise
 from feasopt._running.advice import advising
 from feasopt._running.loop import split
-from feasopt._running.settings import new_run
-from feasopt._simulation.selector import reported_names
+from feasopt._running.options import Options, new_run
+from feasopt._simulation.selector import Selector
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import DataError, SimulationError
@@ -58,7 +64,7 @@ def assess(
     sheet: str | None = None,
     header: int | None = None,
     constant: Any = None,
-    report: Sequence[str] | None = None,
+    report: Sequence[str] | Mapping[str, str] | None = None,
     run: str | None = None,
     per_run: str | None = None,
     metric: str | None = None,
@@ -85,7 +91,7 @@ def assess(
     tolerance, scope, bounds, constant
         As for ``Anytime``.
     report
-        Columns to average without limiting them.
+        Columns or other quantities to estimate without limiting them, as in ``classify``.
     run, per_run
         For a table with a row for each step or event: the column that numbers the replications,
         if its name does not show it; and how each one's rows become one value, by ``"mean"``,
@@ -109,21 +115,18 @@ def assess(
     """
     region = as_region(region)
     method = Anytime(tolerance, scope=scope, bounds=bounds, constant=constant)
-    dim, report = body_of(region).dim, reported_names(report, region)
+    selector = Selector(region, Reported.read(report, region))
     shaping = Shaping(per_run, batches, warmup)
     if isinstance(data, str | os.PathLike) and is_store(Path(data)):
         if shaping != Shaping() or by not in (None, "system", ["system"]):
             raise DataError(
                 "A store knows its systems and replications. Give it no more than limits."
             )
-        recorded, sequential = read_store(Path(data), region, report), True
+        recorded, sequential = read_store(Path(data), selector), True
     else:
-        recorded = read_replications(
+        read = partial(
+            read_replications,
             data,
-            outputs=region.names or dim,
-            aliases=region._aliases,
-            also=report,
-            derived=region._derived,
             by=by,
             run=run,
             metric=metric,
@@ -135,14 +138,17 @@ def assess(
             sheet=sheet,
             header=header,
         )
-    names, common = checked_names(recorded.names), common or recorded.common
-    state = new_run(names, region, confidence, None, _NO_CAP, solver, baseline, common)
+        selector, recorded = _from_a_table(read, region, report)
+    options = Options(confidence, None, _NO_CAP, solver, baseline=baseline)
+    options = replace(options, common=common or recorded.common)
+    state = new_run(checked_names(recorded.names), region, options, bool(selector.of_baseline))
     if state.baseline is not None:
-        recorded = paired(recorded, state.baseline, region._of_baseline)
+        recorded = paired(recorded, state.baseline, selector.of_baseline)
     dependent = serial_correlation(recorded.counts, recorded.rows, recorded.outputs, bool(batches))
     state.explain(lambda *_: dependent)
+    reporter = Reporter(selector.reported, len(state.n), selector.cloakroom)
     try:
-        result = _judged(state, method, recorded, report, sequential)
+        result = _judged(state, method, recorded, reporter, sequential)
     except SimulationError as error:
         raise _BadRecord(str(error)) from None
     if dependent:
@@ -151,28 +157,54 @@ def assess(
     return result
 
 
+def _from_a_table(
+    read: Callable[..., Recorded], region: Region, report: Any
+) -> tuple[Selector, Recorded]:
+    """What is to be reported is taken for columns' names if it can be, and else for quantities."""
+    as_quantities = Reported.read(report, region)
+    if any(column.whole for column in as_quantities.columns):
+        with suppress(DataError):
+            return _read_for(read, Selector(region, Reported.read(report, region, literal=True)))
+    return _read_for(read, Selector(region, replace(as_quantities, may_be_names=False)))
+
+
+def _read_for(read: Callable[..., Recorded], selector: Selector) -> tuple[Selector, Recorded]:
+    region, derived = selector.region, dict(selector.meaning.derived)
+    also = [column.name for column in selector.reported.columns]
+    if not selector.reported.plain:
+        # Two quantities may take the same number, so each column gets a name of its own.
+        also = [f"{name} (reported, {j + 1})" for j, name in enumerate(also)]
+        for name, column in zip(also, selector.reported.columns, strict=True):
+            derived[name] = column.derived or Derived.plain(column.name)
+    return selector, read(
+        outputs=region.names or region.dim,
+        aliases=region._aliases,
+        also=also,
+        derived=derived,
+        cloakroom=selector.cloakroom,
+    )
+
+
 def _judged(
-    run: Run, method: Anytime, recorded: Recorded, report: Sequence[str], sequential: bool
+    run: Run, method: Anytime, recorded: Recorded, reporter: Reporter, sequential: bool
 ) -> Result:
     judge, dim = Judge.of_every_system(run, method, 1 if sequential else None), run.region.dim
-    reported = Moments(len(run.n), len(report)) if report else None
     starts = np.cumsum(recorded.counts) - recorded.counts
     for systems, counts in split(run.systems, recorded.counts, dim):
         ahead = starts[systems] + run.n[systems] - (np.cumsum(counts) - counts)
         rows = recorded.rows[np.repeat(ahead, counts) + np.arange(counts.sum())]
         run._absorb(Batch(systems, counts, rows[:, :dim]))
-        if reported is not None:
-            reported.add(Batch(systems, counts, rows[:, dim:]))
+        reporter.add(Batch(systems, counts, rows[:, dim:]))
     list(judge.look(run.systems))
 
     more = np.where(run.n == 1, _FOR_A_FIRST_IDEA, 0)
-    open_ = np.flatnonzero(~run.decided & (run.n > 1))
+    open_ = np.flatnonzero(~run.decided & (run.n > 1) & ~run._shelved)
     more[open_] = judge.more(open_)
     result = summarise(
         run,
         method,
         outputs=recorded.outputs[:dim],
-        reported=estimates(report, reported),
+        reporter=reporter,
         seed=None,
         simulated=run.n.copy(),
         complete=True,
@@ -181,6 +213,6 @@ def _judged(
     return replace(
         result,
         more=more * ~run.decided,
-        guarantee=f"{claim(run, method)}, {when}: {HOW_EXACT}",
+        guarantee=f"{claim(run, method)}, {when}: {how_exact(run, method)}",
         notes=(*recorded.notes, *result.notes),
     )

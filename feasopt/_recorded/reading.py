@@ -19,10 +19,16 @@ from feasopt._recorded.columns import Columns, firsts, fold, groups
 from feasopt._recorded.counters import Counters
 from feasopt._recorded.exports import note_netlogo_parameters
 from feasopt._recorded.outputs import RECALCULATE, UNSAVED
-from feasopt._recorded.replications import Shaping, each_copy_once, each_seed_once, replications
+from feasopt._recorded.replications import (
+    Pooling,
+    Shaping,
+    each_copy_once,
+    each_seed_once,
+    replications,
+)
 from feasopt._recorded.table import Wanted
 from feasopt._recorded.vocabulary import COUNTERS, is_a
-from feasopt._requirements.derived import Derived
+from feasopt._requirements.derived import Cloakroom, Derived
 from feasopt._results.names import Design
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
@@ -72,6 +78,7 @@ class _Roles:
     metric: str | None
     value: str | None
     derived: Mapping[str, Derived]
+    cloakroom: Cloakroom
 
 
 def read_replications(
@@ -81,6 +88,7 @@ def read_replications(
     aliases: Sequence[str] = (),
     also: Sequence[str] = (),
     derived: Mapping[str, Derived] | None = None,
+    cloakroom: Cloakroom | None = None,
     by: str | Sequence[str] | None = None,
     run: str | None = None,
     metric: str | None = None,
@@ -94,8 +102,8 @@ def read_replications(
 
     ``outputs`` are names, or their number m. With a number, the columns called ``aliases`` are
     taken if there are such, and otherwise the table must have exactly m numeric columns of its own.
-    The columns ``also`` follow them, and ``derived`` says how any is made from others. The other
-    arguments are those of ``assess``.
+    The columns ``also`` follow them, and ``derived`` says how any is made from others. The entries
+    of a percentile go to the ``cloakroom``. The other arguments are those of ``assess``.
     """
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal (--decimal) must be '.' or ',', not {decimal!r}.")
@@ -103,7 +111,18 @@ def read_replications(
         raise DataError(f"header (--header) must be a line number, or 0 for none, not {header!r}.")
     named = () if isinstance(outputs, int | np.integer) else _names(outputs)
     m = int(outputs) if isinstance(outputs, int | np.integer) else len(named)
-    roles = _Roles(_names(by), named, m, aliases, also, run, metric, value, derived or {})
+    roles = _Roles(
+        _names(by),
+        named,
+        m,
+        aliases,
+        also,
+        run,
+        metric,
+        value,
+        derived or {},
+        cloakroom or Cloakroom(),
+    )
     labels, columns = roles.by + _names(metric), _names(value) or _sources(named, roles.derived)
     wanted = Wanted(labels, columns, 1 if metric else len(columns) or m, header, decimal, **form)
     is_file = isinstance(data, str | os.PathLike)
@@ -153,16 +172,14 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
             if len(needs := _sources([name], roles.derived)) > 1:
                 raise DataError(f"{name} needs its outputs side by side, and this table is long.")
             k = wanted.index(needs[0])
-            entries, pooled = _entries([name], needs, values[k], roles.derived)
-            parts.append(replications(counters, rows[k], entries, shaping, pooled))
+            entries, pooling = _entries([name], needs, values[k], roles)
+            parts.append(replications(counters, rows[k], entries, shaping, pooling))
         found = long.side_by_side(counters, (*outputs, *roles.also), parts)
     else:
         if shaping.per_run != "rows":
             long.refuse_pooled_metrics(table, used, by, system)
-        entries, pooled = _entries(
-            (*outputs, *roles.also), wanted, table.numbers(used, by), roles.derived
-        )
-        found = replications(counters, rows[0], entries, shaping, pooled)
+        entries, pooling = _entries((*outputs, *roles.also), wanted, table.numbers(used, by), roles)
+        found = replications(counters, rows[0], entries, shaping, pooling)
     if shaping.per_run != "rows" and not shaping.batches:
         found = each_seed_once(counters, each_copy_once(counters, found))
         counters.check_numbering(found.row)
@@ -193,15 +210,16 @@ def _sources(outputs: Sequence[str], derived: Mapping[str, Derived]) -> tuple[st
 
 
 def _entries(
-    outputs: Sequence[str], sources: Sequence[str], values: Array, derived: Mapping[str, Derived]
-) -> tuple[Array, Array]:
-    """Return what each row adds to each output, and which outputs pool a replication's rows."""
-    if not derived:
-        return values, np.zeros(values.shape[1], dtype=bool)
-    columns = dict(zip(sources, values.T, strict=True))
-    ways = [derived.get(name) or Derived.plain(name) for name in outputs]
-    pooled = np.array([way.kind != "value" for way in ways])
-    return np.column_stack([way.entries(columns) for way in ways]), pooled
+    outputs: Sequence[str], sources: Sequence[str], values: Array, roles: _Roles
+) -> tuple[Array, Pooling]:
+    """Return what each row adds to each output. Outputs that have no names come first."""
+    unnamed = values.shape[1] - len(sources)
+    ways = [roles.derived.get(name) or Derived.plain(name) for name in outputs]
+    kinds = np.array(["value"] * unnamed + [way.kind for way in ways])
+    if roles.derived:
+        columns = dict(zip(sources, values.T[unnamed:], strict=True))
+        values = np.column_stack([values[:, :unnamed], *(way.entries(columns) for way in ways)])
+    return values, Pooling(kinds != "value", kinds == "entries", roles.cloakroom)
 
 
 def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:

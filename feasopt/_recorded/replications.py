@@ -11,6 +11,7 @@ from feasopt._inputs import checks
 from feasopt._recorded.columns import count, firsts, groups
 from feasopt._recorded.counters import MOST_BATCHES, Counters, occurrences, steps
 from feasopt._recorded.vocabulary import is_a
+from feasopt._requirements.derived import Cloakroom
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
 
@@ -39,6 +40,15 @@ class Shaping:
 
 
 @dataclass(frozen=True, eq=False)
+class Pooling:
+    """Which outputs are ``pooled`` over a replication's rows; and of those, ``kept`` whole."""
+
+    pooled: Array
+    kept: Array
+    cloakroom: Cloakroom
+
+
+@dataclass(frozen=True, eq=False)
 class Replications:
     """For each one: a ``row`` of the table that it came from, its ``part``, and its ``values``.
 
@@ -55,13 +65,13 @@ class Replications:
 
 
 def replications(
-    counters: Counters, rows: Array, values: Array, shaping: Shaping, pooled: Array
+    counters: Counters, rows: Array, values: Array, shaping: Shaping, pooling: Pooling
 ) -> Replications:
     """Turn some rows of a table, with their outputs' values, into replications.
 
-    The ``pooled`` outputs are summed over a replication's rows, whatever becomes of the others.
+    The pooled outputs are summed over a replication's rows, whatever becomes of the others.
     """
-    as_rows = shaping.per_run == "rows"
+    as_rows, pooled = shaping.per_run == "rows", pooling.pooled
     if not (shaping.per_run or shaping.batches or counters.columns):
         counters.refuse_steps(rows)
     if shaping == Shaping() and _counts_up(counters, rows):
@@ -73,14 +83,14 @@ def replications(
         # An output that is not pooled may be the run's own, and repeated on each of its rows.
         if (values != values[firsts(run)[run]])[:, ~pooled].any():
             counters.refuse(counters.columns[0], rows, run)
-        return _reduced(counters, rows, values, run, shaping, pooled)
+        return _reduced(counters, rows, values, run, shaping, pooling)
     if shaping.batches or (shaping.per_run and not as_rows):
         if runs is None and not shaping.batches:
             raise DataError(
                 f"{counters.table.source}: per_run= needs the column that numbers the "
                 "replications. Name it with run= (--run). For one long run, use batches=20."
             )
-        return _reduced(counters, rows, values, run, shaping, pooled)
+        return _reduced(counters, rows, values, run, shaping, pooling)
     if shaping.warmup:
         kept = _after_warmup(counters, rows, groups(counters.system[rows]), shaping.warmup)
         rows, values, run = rows[kept], values[kept], groups(run[kept])
@@ -174,9 +184,9 @@ def _after_warmup(counters: Counters, rows: Array, run: Array, warmup: int) -> A
 
 
 def _reduced(
-    counters: Counters, rows: Array, values: Array, run: Array, shaping: Shaping, pooled: Array
+    counters: Counters, rows: Array, values: Array, run: Array, shaping: Shaping, pooling: Pooling
 ) -> Replications:
-    table, how = counters.table, shaping.per_run or "mean"
+    table, how, pooled = counters.table, shaping.per_run or "mean", pooling.pooled
     time = None if counters.step is None else steps(table, counters.step)[rows]
     order, part = np.argsort(run, kind="stable"), np.zeros(len(rows), dtype=np.int64)
     clocked = time is not None and bool(np.isfinite(time).all())
@@ -215,6 +225,8 @@ def _reduced(
     )
     reduced = reduced / sizes[:, None] if how == "mean" else reduced
     reduced[:, pooled] = np.add.reduceat(values[:, pooled], starts)
+    for j in np.flatnonzero(pooling.kept):
+        reduced[:, j] = [pooling.cloakroom.check_in(e) for e in np.split(values[:, j], starts[1:])]
     return Replications(rows[starts], part[starts], reduced)
 
 

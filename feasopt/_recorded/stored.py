@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from feasopt._recorded.reading import Recorded
-from feasopt._regions.region import Region, display_names
+from feasopt._regions.region import display_names
 from feasopt._running.store import Store
 from feasopt._simulation.outputs import BadOutput
 from feasopt._simulation.selector import Selector
@@ -27,9 +26,9 @@ def is_store(path: Path) -> bool:
     return False
 
 
-def read_store(path: Path, region: Region, report: Sequence[str]) -> Recorded:
+def read_store(path: Path, selector: Selector) -> Recorded:
     """Read each system's replications up to a gap, since those that came early may be biased."""
-    selector, rows, counts, skipped = Selector(region, report), [], dict[str, int](), 0
+    rows, counts, skipped = [], dict[str, int](), 0
     with closing(Store.for_reading(path)) as store:
         for name, end in store.ends.items():
             stored = store.read(name, 0, end)
@@ -50,7 +49,7 @@ def read_store(path: Path, region: Region, report: Sequence[str]) -> Recorded:
         *[f"Left out {skipped:,} replications that come after a missing one."] * bool(skipped),
         *selector.notes(),
     ]
-    outputs = display_names(selector.names, region.dim)
+    outputs = display_names(selector.names, selector.dim)
     return Recorded(
         list(counts),
         np.array([*counts.values()]),

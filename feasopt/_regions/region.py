@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +15,21 @@ from feasopt._inputs.containers import familiar
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.interior import checked_body
-from feasopt._requirements.derived import Derived, Ratio
-from feasopt._requirements.zones import Tolerance as Tolerance
-from feasopt._requirements.zones import Zones, zones
 from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
 from feasopt_solvers.program import Array
 
 _POSITION = re.compile(r"x\[(\d+)\]")
 Limits = ArrayLike | Mapping[str, float] | None
+
+
+class Meaning(Protocol):
+    """What a region from text keeps of its text. The geometry only carries it along."""
+
+    @classmethod
+    def of_all(cls, regions: Sequence[Region]) -> Meaning: ...
+    def completed(self, point: Any) -> Any: ...
+    def of_baseline(self, names: Sequence[str] | None) -> list[int]: ...
 
 
 class Region:
@@ -38,12 +44,7 @@ class Region:
     _names: tuple[str, ...] | None
     # What an unnamed region's outputs are called in its source, in case the systems agree.
     _aliases: tuple[str, ...] = ()
-    # The outputs that requirements derive from a replication, by name; and the simulator's own
-    # outputs that all of them need, in the order in which it may give them.
-    _derived: Mapping[str, Derived] = {}
-    _sources: tuple[str, ...] = ()
-    # Whether the outputs were gathered from several arguments, so that their order is not plain.
-    _gathered = False
+    _meaning: Meaning | None = None
 
     def __init__(self) -> None:
         raise InputError("Region is a base class. Use Box, Ball, parse_region or another maker.")
@@ -69,7 +70,7 @@ class Region:
 
     def values(self, x: Any) -> Array:
         """Return every constraint's g at a point, or at a stack of points."""
-        x = self._completed(x)
+        x = self._meaning.completed(x) if self._meaning else x
         stack, single = checks.points("x", x, self.dim, self._names_among(checks.labels_of(x)))
         values = np.maximum.reduceat(self._body.values(stack), self._firsts, axis=1)
         return values[0] if single else values
@@ -85,14 +86,14 @@ class Region:
         if self.names and other.names:
             names = tuple(dict.fromkeys(self.names + other.names))
             both = self._blocks_among(names) + other._blocks_among(names)
-            return region_of(both, len(names), names)._deriving([self, other])
+            return region_of(both, len(names), names)._meaning_both(self, other)
         if self.dim != other.dim:
             raise RegionError(
                 f"Regions of {self.dim} and {other.dim} outputs cannot be matched by position. "
                 "Give both of them names=[...]."
             )
         both = self._body.blocks + other._body.blocks
-        return region_of(both, self.dim, self.names or other.names)._deriving([self, other])
+        return region_of(both, self.dim, self.names or other.names)._meaning_both(self, other)
 
     def __or__(self, other: Region) -> NoReturn:
         raise RegionError(
@@ -104,7 +105,7 @@ class Region:
         """Return a polyhedron of some of these rows, whose outputs mean what these do."""
         smaller = Polyhedron.__new__(Polyhedron)
         smaller._body, smaller._names = body, self.names
-        smaller._derived, smaller._sources = self._derived, self._sources
+        smaller._meaning = self._meaning
         return smaller
 
     def _blocks_among(self, names: Sequence[str]) -> tuple[Block, ...]:
@@ -112,37 +113,18 @@ class Region:
         columns = np.array([names.index(name) for name in display_names(self.names, self.dim)])
         return tuple(block.embedded(columns, len(names)) for block in self._body.blocks)
 
-    def _deriving(self, parts: Sequence[Region]) -> Region:
-        """Have a new region derive its outputs as its parts do, and return it."""
-        if any(part._derived for part in parts):
-            sources = (part._sources or display_names(part.names, part.dim) for part in parts)
-            self._derived = {k: v for part in parts for k, v in part._derived.items()}
-            self._sources = tuple(dict.fromkeys(name for names in sources for name in names))
+    def _meaning_both(self, one: Region, other: Region) -> Region:
+        """Have a new intersection mean what its parts do, and return it."""
+        meaning = one._meaning or other._meaning
+        self._meaning = meaning and meaning.of_all([one, other])
         return self
 
-    @property
-    def _ratios(self) -> list[Ratio]:
-        return [block for block in self._body.blocks if isinstance(block, Ratio)]
+    def _copy(self) -> Self:
+        return copy.copy(self)
 
     @property
     def _of_baseline(self) -> list[int]:
-        """Which outputs are the baseline's."""
-        derived, names = self._derived, self.names or ()
-        return [j for j, name in enumerate(names) if name in derived and derived[name].of_baseline]
-
-    def _completed(self, x: Any) -> Any:
-        """Let a pooled quantity, given by name, stand for its count or sum over a size of one."""
-        if not (self._derived and isinstance(x, Mapping)):
-            return x
-        found = dict(x)
-        for quantity in (ratio.quantity for ratio in self._ratios if ratio.quantity.name in x):
-            top, bottom = (
-                np.array(self.names)[part[:-1] != 0]
-                for part in (quantity.numerator, quantity.denominator)
-            )
-            if len(top) == len(bottom) == 1 and top[0] in self._derived:
-                found = {top[0]: x[quantity.name], bottom[0]: 1.0} | found
-        return found
+        return self._meaning.of_baseline(self.names) if self._meaning else []
 
     def __repr__(self) -> str:
         shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
@@ -153,17 +135,10 @@ class Region:
         """Where each of the user's constraints begins among the body's."""
         return np.flatnonzero(np.diff(self._body.stated, prepend=-1))
 
-    def _zones(self, tolerance: Tolerance) -> Zones:
-        return zones(self._body, self.names, tolerance)
-
     def _names_among(self, labels: Iterable[str] | None) -> tuple[str, ...] | None:
         """Return the outputs' names; failing those, their source's, if all are among the labels."""
         known = self._aliases and set(self._aliases) <= set(labels or ())
         return self.names or (self._aliases if known else None)
-
-    def _tolerances(self, tolerance: Tolerance) -> Array:
-        """Return one tolerance for each of the body's constraints, in the units of its g."""
-        return self._zones(tolerance).of_the_body
 
 
 class Polyhedron(Region):
@@ -244,11 +219,6 @@ class Box(Polyhedron):
         A = np.kron(np.eye(dim), [[-1.0], [1.0]])[np.isfinite(b)] + 0.0
         self._define([labelled_rows(A, b[np.isfinite(b)] + 0.0, names)], dim, names)
 
-    def _zones(self, tolerance: Tolerance) -> Zones:
-        if not hasattr(tolerance, "items") and np.shape(tolerance) == (self.dim,):
-            tolerance = checks.numeric("tolerance", tolerance)[self._body.uses.argmax(axis=1)]
-        return super()._zones(tolerance)
-
 
 def _limits(side: str, given: Any, absent: float, names: Sequence[str] | None) -> Array:
     if hasattr(given, "items"):
@@ -304,21 +274,11 @@ def region_of(blocks: Sequence[Block], dim: int, names: Sequence[str] | None) ->
     if blocks and all(type(block) is Rows for block in blocks):
         region: Region = Polyhedron.__new__(Polyhedron)
         blocks = [Body(tuple(blocks), np.zeros(dim)).rows]
-    elif blocks and all(type(block) in (Rows, Ratio) for block in blocks):
-        region = Polyhedron.__new__(Polyhedron)
     elif blocks:
         region = Region.__new__(Region)
     else:
         raise RegionError("The region has no constraint. Give at least one.")
     region._define(blocks, dim, names)
-    return region
-
-
-def everywhere(dim: int, names: Sequence[str] | None, ratios: Sequence[Ratio] = ()) -> Region:
-    """Return the whole space, for a run that limits nothing. It may estimate some ``ratios``."""
-    region, A, b = Region.__new__(Region), np.zeros((1, dim)), np.ones(1)
-    blocks = (Rows(("none",), A, b), *(replace(ratio, A=A, b=b) for ratio in ratios))
-    region._names, region._body = output_names(names, dim), Body(blocks, np.zeros(dim))
     return region
 
 

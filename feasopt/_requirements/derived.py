@@ -1,20 +1,18 @@
-"""Outputs that a requirement derives from one replication, and limits on ratios of their means.
-
-``P(waits > 10) <= 5%`` is ``count(waits > 10) - 0.05·len(waits) <= 0``. So a probability, a
-quantile, a pooled mean or a ratio is a linear constraint, and needs no statistics of its own.
-"""
+"""The numbers that a quantity takes from one replication, such as a count and a length."""
 
 from __future__ import annotations
 
+import hashlib
 import operator
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, Self
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from feasopt._regions.constraints import Rows, embed
 from feasopt_solvers.program import Array
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -25,106 +23,143 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
+_MIRRORED = {"<=": ">=", "<": ">", ">=": "<=", ">": "<", "==": "==", "!=": "!="}
+# A step is ("number", 0.3), ("output", "x"), ("negate", None) or ("apply", "/").
+Step = tuple[str, Any]
 
 
 @dataclass(frozen=True)
-class Form:
-    """A weighted sum of a simulator's outputs, taken entry by entry, and its relation to zero."""
+class Formula:
+    """Arithmetic on a simulator's outputs, entry by entry, with its steps in postfix order.
 
-    weights: tuple[tuple[str, float], ...]
-    constant: float = 0.0
-    relation: str | None = None
+    The steps are those of the text. So ``x / 10 > 0.3`` is false at x = 3, as it is in Python,
+    though ``0.1 * x > 0.3`` is true.
+    """
 
-    def of(self, outputs: Mapping[str, Array]) -> Array:
-        total = sum(weight * outputs[name] for name, weight in self.weights) + self.constant
-        return np.asarray(total if self.relation is None else COMPARISONS[self.relation](total, 0))
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def output(cls, name: str) -> Formula:
+        return cls((("output", name),))
+
+    @classmethod
+    def number(cls, value: float) -> Formula:
+        return cls((("number", value),))
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return tuple(value for kind, value in self.steps if kind == "output")
+
+    def of(self, outputs: Mapping[str, Array]) -> Any:
+        stack: list[Any] = []
+        for kind, value in self.steps:
+            if kind == "apply":
+                right = stack.pop()
+                stack[-1] = _ARITHMETIC[value](stack[-1], right)
+            elif kind == "negate":
+                stack[-1] = -stack[-1]
+            else:
+                stack.append(outputs[value] if kind == "output" else value)
+        return stack[0]
 
 
 @dataclass(frozen=True)
 class Derived:
-    """How one of a region's outputs comes from a replication.
+    """How one of a run's outputs comes from a replication. Equal ones are the same number.
 
     Attributes
     ----------
     kind
         ``"value"``: the one entry of a scalar. ``"sum"``: the sum of an array's entries.
-        ``"size"``: their number.
-    forms
-        An entry is the one form's value, or else whether all the forms' relations hold.
+        ``"size"``: their number. ``"entries"``: the entries themselves, by a ``Cloakroom``.
+    formulas, relations
+        An entry is the one formula's value, or else whether each relation holds between its two.
     of_baseline
         Whether it is taken from the baseline's replication of the same number.
     """
 
     kind: str
-    forms: tuple[Form, ...]
+    formulas: tuple[Formula, ...]
+    relations: tuple[str, ...] = ()
     of_baseline: bool = False
 
     @classmethod
     def plain(cls, name: str) -> Derived:
-        return cls("value", (Form(((name, 1.0),)),))
+        return cls("value", (Formula.output(name),))
 
-    @property
+    @classmethod
+    def of(cls, kind: str, formulas: tuple[Formula, ...], relations: tuple[str, ...]) -> Derived:
+        """``10 < x`` is made the same as ``x > 10``."""
+        if len(relations) == 1 and not formulas[0].sources:
+            return cls(kind, formulas[::-1], (_MIRRORED[relations[0]],))
+        return cls(kind, formulas, relations)
+
+    @cached_property
     def sources(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for form in self.forms for name, _ in form.weights))
+        return tuple(dict.fromkeys(name for formula in self.formulas for name in formula.sources))
 
     @property
     def is_an_event(self) -> bool:
-        return self.kind != "size" and self.forms[0].relation is not None
+        return bool(self.relations)
+
+    @property
+    def own(self) -> Derived:
+        """The same number, from the system's own replication."""
+        return replace(self, of_baseline=False)
+
+    @property
+    def size(self) -> Derived:
+        """The number of entries that this one is pooled over."""
+        return Derived("size", tuple(map(Formula.output, self.sources)))
 
     def entries(self, outputs: Mapping[str, Array]) -> Array:
-        found = reduce(np.logical_and, (form.of(outputs) for form in self.forms))
-        return np.ones(found.shape) if self.kind == "size" else found.astype(float)
+        values = [formula.of(outputs) for formula in self.formulas]
+        if self.kind == "size":
+            return np.ones(np.broadcast_shapes(*map(np.shape, values)))
+        if not self.relations:
+            return np.asarray(values[0], dtype=float)
+        pairs = zip(self.relations, pairwise(values), strict=True)
+        holds = reduce(np.logical_and, (COMPARISONS[how](*pair) for how, pair in pairs))
+        return np.asarray(holds, dtype=float)
 
 
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """The ratio of two affine functions of the means: their weights, and then their constants."""
+class Cloakroom:
+    """Holds a replication's array while its row, which has room for a number, carries a ticket.
 
-    name: str
-    numerator: Array
-    denominator: Array
+    An array of one entry needs no ticket, and stands for itself. Equal arrays get equal tickets, so
+    that a replication which was recorded twice can still be seen to be.
+    """
 
-    def embedded(self, columns: Array, dim: int) -> Quantity:
-        places = np.append(columns, dim)
-        parts = (embed(part, places, dim + 1) for part in (self.numerator, self.denominator))
-        return Quantity(self.name, *parts)
+    def __init__(self) -> None:
+        self._arrays: dict[float, Array] = {}
+        self._copies: Counter[float] = Counter()
 
-    def below(self, means: Array) -> Array:
-        return means @ self.denominator[:-1] + self.denominator[-1]
+    def check_in(self, entries: Array) -> Array:
+        """Return a ticket for each array along the last axis."""
+        if entries.shape[-1] <= 1:
+            return entries.sum(axis=-1)
+        tickets = []
+        for array in entries.reshape(-1, entries.shape[-1]):
+            # Six bytes fit a float exactly.
+            digest = hashlib.blake2b(array.tobytes(), digest_size=6).digest()
+            tickets.append(float(int.from_bytes(digest)))
+            self._arrays[tickets[-1]] = array
+        self._copies.update(tickets)
+        return np.reshape(tickets, entries.shape[:-1])
 
-    def at(self, means: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return (means @ self.numerator[:-1] + self.numerator[-1]) / self.below(means)
-
-    def estimate(self, means: Array, cov_of_means: Array) -> tuple[Array, Array]:
-        """Return the value, and its standard error by the delta method."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            below, value = self.below(means), self.at(means)
-            slope = (self.numerator[:-1] - value[:, None] * self.denominator[:-1]) / below[:, None]
-            variance = np.einsum("sm,smn,sn->s", slope, cov_of_means, slope)
-            return value, np.sqrt(np.maximum(variance, 0.0))
-
-
-@dataclass(frozen=True, eq=False)
-class Ratio(Rows):
-    """``sign·(quantity - limit) ≤ 0``, multiplied out. ``written`` is what the user called it."""
-
-    quantity: Quantity
-    sign: float
-    limit: float
-    written: str
-
-    @classmethod
-    def of(cls, label: str, quantity: Quantity, sign: float, limit: float, written: str) -> Self:
-        row = sign * (quantity.numerator - limit * quantity.denominator)
-        return cls((label,), row[None, :-1], -row[-1:], quantity, sign, limit, written)
-
-    def moved(self, by: float) -> Self:
-        """Return the constraint loosened by so much, in the quantity's own units."""
-        limit = self.limit + self.sign * by
-        return self.of(self.labels[0], self.quantity, self.sign, limit, self.written)
-
-    def embedded(self, columns: Array, dim: int) -> Self:
-        return replace(
-            super().embedded(columns, dim), quantity=self.quantity.embedded(columns, dim)
-        )
+    def collect(self, tickets: Array, sizes: Array) -> Array:
+        """Hand back these replications' entries, one after another."""
+        entries, ends = np.repeat(tickets, sizes), np.cumsum(sizes)
+        for k in np.flatnonzero(sizes > 1):
+            entries[ends[k] - sizes[k] : ends[k]] = self._arrays[ticket := tickets[k]]
+            self._copies[ticket] -= 1
+            if not self._copies[ticket]:
+                del self._arrays[ticket], self._copies[ticket]
+        return entries

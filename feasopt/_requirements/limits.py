@@ -2,104 +2,175 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sized
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from feasopt._inputs import checks
 from feasopt._inputs.containers import familiar
-from feasopt._regions.constraints import Rows
-from feasopt._regions.region import Region, everywhere
-from feasopt._requirements.derived import Ratio
-from feasopt._requirements.objective import is_a_name, weighted_sum
-from feasopt._requirements.parsing import parse_region
-from feasopt_solvers.errors import InputError, unknown
-from feasopt_solvers.program import Array
+from feasopt._regions.region import Region
+from feasopt._requirements.meaning import estimating, everywhere
+from feasopt._requirements.quantity import Curved, Form, Linear, Percentile, Quantity, Slack
+from feasopt._requirements.reading import read_quantity
+from feasopt._requirements.requirement import Requirement, exactly
+from feasopt._requirements.syntax import as_float
+from feasopt._requirements.tolerances import no_single_meaning, slacks
+from feasopt_solvers.errors import InputError, RegionError
 
-_RELATIONS = {1.0: "<=", -1.0: ">="}
+_RELATIONS = {1: "<=", -1: ">="}
+# Each limit is a column of the result, and is judged for every system at every look.
+MAX_LIMITS = 10_000
+# Each limit on a ratio takes tests of its own.
+_MAX_ON_RATIOS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Swept:
-    """A quantity that gets bounds. ``block`` is a ``Ratio`` of it, or the row whose g it is."""
+class Listed:
+    """A ``requirement`` that the user listed, which is a limit on the swept quantity at a place.
 
-    name: str
-    block: Rows
-    tolerance: float
-
-
-@dataclass(frozen=True)
-class Limit:
-    """``sign·(quantity - value) ≤ 0``, on the swept quantity at that place.
-
-    The user listed it under ``key``, as ``key relation written``. For a quantile those differ from
-    the quantity, which is a probability.
+    For a percentile that quantity is a probability. ``tolerance`` is in that quantity's units.
     """
 
+    requirement: Requirement
     quantity: int
-    sign: float
-    value: float
-    key: str
-    relation: str
-    written: float
+    tolerance: float
 
     @property
-    def label(self) -> str:
-        return f"{self.key} {self.relation} {self.written:.15g}"
+    def sign(self) -> int:
+        return self.requirement.tested.sign
+
+    @property
+    def value(self) -> float:
+        return as_float(self.requirement.tested.value)
+
+    @property
+    def key(self) -> str:
+        return self.requirement.quantity.name
+
+    @property
+    def relation(self) -> str:
+        return _RELATIONS[self.requirement.sign]
+
+    @property
+    def written(self) -> float:
+        return as_float(self.requirement.limit)
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """``region`` has all the outputs that the quantities need, and limits none."""
+    """``region`` has all the outputs that the swept ``quantities`` need, and limits none.
+
+    ``keys`` are the quantities as the user wrote them, each with its tolerance as it is tested.
+    """
 
     region: Region
-    quantities: tuple[Swept, ...]
-    listed: tuple[Limit, ...]
+    quantities: tuple[Quantity, ...]
+    listed: tuple[Listed, ...]
+    keys: tuple[tuple[Quantity, float], ...]
 
     @classmethod
     def read(cls, upper: Any, lower: Any, tolerance: Any) -> Limits:
-        sides = {1.0: _by_key("upper", upper), -1.0: _by_key("lower", lower)}
-        keys = list(dict.fromkeys(key for side in sides.values() for key in side))
+        sides = {1: _by_key("upper", upper), -1: _by_key("lower", lower)}
         if not any(len(values) for side in sides.values() for values in side.values()):
             raise InputError('Give limits to try, as in upper={"wait": [4, 5, 6]}.')
-        tolerances = _tolerances(tolerance, keys)
-        parts: dict[str, tuple[Region, float]] = {}
+        texts = dict.fromkeys(text for side in sides.values() for text in side)
+        ladders = [_ladder(text, sides) for text in texts]
+        # A key that has no limits still has a tolerance, for the regions that may come later.
+        stand_ins = [
+            listed[0] if listed else Requirement(key.name, key, 1, Fraction(0))
+            for key, listed in ladders
+        ]
+        stand_ins = [replace(each, label=each.quantity.name) for each in stand_ins]
+        tolerances = list(map(_distance, stand_ins, slacks(stand_ins, tolerance)))
+
+        swept: dict[str, Quantity] = {}
         listed = []
-        for key in keys:
-            for name, part, limit in _forms(
-                key, {s: side.get(key, ()) for s, side in sides.items()}
-            ):
-                parts.setdefault(name, (part, tolerances[key]))
-                listed += [Limit(list(parts).index(name), *limit)] if limit else []
-
-        regions = [part for part, _ in parts.values()]
-        names = tuple(dict.fromkeys(name for part in regions for name in part.names or ()))
-        blocks: list[Any] = [part._blocks_among(names)[0] for part in regions]
-        ratios = [block for block in blocks if isinstance(block, Ratio)]
-        region = everywhere(len(names), names, ratios)._deriving(regions)
+        for (key, requirements), epsilon in zip(ladders, tolerances, strict=True):
+            if isinstance(key.form, Linear):
+                swept[key.name] = key
+            for requirement in requirements:
+                place = _place(swept, requirement)
+                listed.append(Listed(requirement, place, epsilon))
+        percentiles = [key for key, _ in ladders if isinstance(key.form, Percentile)]
+        region = estimating(None, [*swept.values(), *percentiles])
         if not any(hasattr(familiar(side), "items") for side in (upper, lower)):
-            region = everywhere(len(names), None)
-        swept = (Swept(name, b, parts[name][1]) for name, b in zip(parts, blocks, strict=True))
-        return cls(region, tuple(swept), tuple(listed))
+            region = everywhere(region.dim, None)
+        keys = tuple(zip((key for key, _ in ladders), tolerances, strict=True))
+        return cls(region, tuple(swept.values()), tuple(listed), keys)
+
+    @property
+    def loose(self) -> bool:
+        return any(epsilon for _, epsilon in self.keys)
+
+    def tolerance_of(self, k: int, written: Quantity | None = None) -> float:
+        """Return the tolerance for any limit on the swept quantity at a place.
+
+        Several keys may lead to it. The one that is ``written`` the same way holds, or else the
+        strictest.
+        """
+        own = [(key, epsilon) for key, epsilon in self.keys if key is self.quantities[k]]
+        own += [(e.requirement.quantity, e.tolerance) for e in self.listed if e.quantity == k]
+        alike = [epsilon for key, epsilon in own if written and is_the_same(key, written)]
+        return min(alike or [epsilon for _, epsilon in own])
 
 
-def _forms(key: str, sides: dict[float, Any]) -> Iterator[tuple[str, Region, tuple[Any, ...]]]:
-    """Yield a quantity's name, its region of one row, and the rest of each limit on it."""
-    plain = is_a_name(key) or not parse_region(f"{key} <= 0.5")._ratios
-    if plain:
-        yield key, (part := weighted_sum(key)), ()
-    elif not any(map(len, sides.values())):
-        raise InputError(f"{key} is bounded only at its listed limits. List at least one.")
-    for sign, values in sides.items():
-        for value in values:
-            written = (key, _RELATIONS[sign], value)
-            if plain:
-                yield key, part, (sign, value, *written)
-                continue
-            (ratio,) = (region := parse_region(f"{key} {written[1]} {value!r}"))._ratios
-            yield ratio.quantity.name, region, (ratio.sign, ratio.limit, *written)
+def is_the_same(one: Quantity, other: Quantity) -> bool:
+    """Tell whether two are one quantity, in one scale, however they are spelled."""
+    factor = one.form.times(other.form)
+    if factor is None or factor * one.scale != other.scale or one.shift != other.shift:
+        return False
+    constants = {q.form.terms.get((), 0) for q in (one, other) if isinstance(q.form, Linear)}
+    return len(constants) <= 1
+
+
+def _ladder(text: str, sides: dict[int, dict[str, list[float]]]) -> tuple[Quantity, list[Any]]:
+    """Return a key's quantity, and a requirement for each of its limits."""
+    key = read_quantity(text)
+    limits = [(sign, value) for sign, side in sides.items() for value in side.get(text, ())]
+    if isinstance(key.form, Curved):
+        raise RegionError(
+            f"Cannot sweep {text!r:.200}: it must be an output, a weighted sum, a probability, a "
+            "percentile or a ratio. Sweep the outputs in it, and then ask the result's at()."
+        )
+    if not isinstance(key.form, Linear) and not limits:
+        raise InputError(f"{text} is bounded only at its listed limits. List at least one.")
+    if not isinstance(key.form, Linear) and len(limits) > _MAX_ON_RATIOS:
+        raise InputError(
+            f"{text} has {len(limits):,} limits, and each takes tests of its own. List at most "
+            f"{_MAX_ON_RATIOS}."
+        )
+    return key, [
+        Requirement(f"{key.name} {_RELATIONS[sign]} {value:.15g}", key, sign, exactly(value))
+        for sign, value in limits
+    ]
+
+
+def _distance(requirement: Requirement, slack: Slack | None) -> float:
+    if slack is not None and slack.of != "limit":
+        raise no_single_meaning(slack.column, [requirement])
+    return slack.distance if slack else 0.0
+
+
+def _place(swept: dict[str, Quantity], requirement: Requirement) -> int:
+    """Return where the quantity that a limit tests is among the swept ones. It may be new."""
+    key, form = requirement.quantity, requirement.tested.form
+    if isinstance(form, Linear):
+        return list(swept).index(key.name)
+    for k, quantity in enumerate(swept.values()):
+        if form.times(quantity.form) == 1:
+            return k
+    as_written = (key.scale, key.shift) == (1, 0) and not isinstance(key.form, Percentile)
+    quantity = key if as_written else _alone(form, key)
+    swept[quantity.name] = quantity
+    return len(swept) - 1
+
+
+def _alone(form: Form, within: Quantity) -> Quantity:
+    return Quantity(form.text, form, within.sources)
 
 
 def _by_key(side: str, given: Any) -> dict[str, list[float]]:
@@ -109,34 +180,31 @@ def _by_key(side: str, given: Any) -> dict[str, list[float]]:
     if not hasattr(given := familiar(given), "items"):
         if isinstance(given, str) or not np.iterable(given):
             raise InputError(f'{side} must list limits by name, as in {side}={{"wait": [4, 5]}}.')
-        given = {f"x[{j}]": () if values is None else values for j, values in enumerate(given)}
+        each = enumerate(_few(side, given))
+        given = {f"x[{j}]": () if values is None else values for j, values in each}
     found = {}
     for key, values in given.items():
         if not isinstance(key, str):
             raise InputError(f"The keys of {side} must be outputs' names; got {key!r:.80}.")
-        listed = list(values) if isinstance(values, set | range) else values
-        numbers = np.unique(checks.numeric(f"{side}[{key!r}]", listed))
-        found[key] = sorted(set(map(_as_meant, numbers.tolist())), reverse=side == "upper")
+        name = f"{side}[{key!r}]"
+        listed = _few(name, values) if np.iterable(values) else values
+        numbers = np.unique(checks.numeric(name, listed))
+        found[key] = sorted(set(map(_as_meant, _few(name, numbers))), reverse=side == "upper")
+    _few(side, (value for values in found.values() for value in values))
     return found
+
+
+def _few(name: str, values: Any) -> Any:
+    """Refuse a long list before it is listed. An array stays as it is, for its checks."""
+    if len(first := list(islice(values, MAX_LIMITS + 1))) > MAX_LIMITS:
+        raise InputError(
+            f"{name} has more than {MAX_LIMITS:,} limits. List fewer: the result's at() judges "
+            "any other limit from the bounds, with no new replications."
+        )
+    return values if isinstance(values, Sized) and not isinstance(values, set | range) else first
 
 
 def _as_meant(number: float) -> float:
     """0.1 + 0.2 from a range of floats is meant as 0.3."""
     short = float(f"{number:.12g}")
-    return short if abs(short - number) <= 4 * checks.EPS * abs(number) else number
-
-
-def _tolerances(tolerance: Any, keys: list[str]) -> dict[str, float]:
-    if not hasattr(tolerance, "items"):
-        each: Array = checks.spread("tolerance", tolerance, (len(keys),))
-        return dict(zip(keys, each.tolist(), strict=True))
-    found, known = dict.fromkeys(keys, 0.0), {unspaced(key): key for key in keys}
-    for key, value in tolerance.items():
-        if unspaced(key) not in known:
-            raise InputError(unknown("quantity in tolerance", key, keys))
-        found[known[unspaced(key)]] = float(checks.spread("tolerance", value, ()))
-    return found
-
-
-def unspaced(text: Any) -> str:
-    return str(text).replace(" ", "")
+    return short if abs(short - number) <= 4 * checks.EPS * abs(number) else float(number)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feasopt._regions.region import Region, Tolerance
+from feasopt._regions.region import Region
+from feasopt._requirements.meaning import meaning_of
+from feasopt._requirements.quantity import Estimate
+from feasopt._requirements.tolerances import Tolerance
 from feasopt._results import tables
 from feasopt._results.names import as_plain_data, label, parameter_columns
 from feasopt._results.tables import Column, Table
@@ -21,13 +24,6 @@ if TYPE_CHECKING:
 # A longer table is printed by its two ends.
 ROWS_PRINTED = 100
 _AS_THEY_ARE = ("guarantee", "complete", "reused", "common", "confidence", "seed", "versions")
-
-
-class Estimate(NamedTuple):
-    """A quantity's value and standard error, for each system."""
-
-    value: Array
-    stderr: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,10 +49,16 @@ class Report(ABC):
     common: bool = False
     _spent: int = 0
     _tolerance: Tolerance = 0
+    # Whether there is any tolerance, there or beside a limit.
+    _loose: bool = False
     # The outputs that are only parts of a quantity, such as a count and a length.
     _parts: frozenset[str] = frozenset()
     _quantities: dict[str, Estimate] = field(default_factory=dict)
     _reported: dict[str, Estimate] = field(default_factory=dict)
+    # What the frame has but the printed table leaves out, since it shows that in another way.
+    _untabled: frozenset[str] = frozenset()
+    # What each short name stands for.
+    _glossary: dict[str, str] = field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a DataFrame with a row for each system, indexed by name."""
@@ -117,10 +119,11 @@ class Report(ABC):
 
     def _framed(self, before: list[Column], after: list[Column], sentences: list[str]) -> Table:
         """Return a table of these columns about the means, and these sentences before the rest."""
+        shown = {k: v for k, v in self._estimates().items() if k not in self._untabled}
         columns = [
             Column("system", lambda i: label(self.names[i]), words=True),
             *before,
-            *tables.estimate_columns(self._estimates(), len(self._reported)),
+            *tables.estimate_columns(shown, len(self._reported)),
             *after,
             Column("caution", lambda i: self.cautions[i], words=True),
         ]
@@ -128,7 +131,8 @@ class Report(ABC):
         return Table(columns, len(self.names), sentences + closing)
 
     def _asked(self, constraints: Sequence[str]) -> str:
-        return tables.requirements(constraints, self._tolerance)
+        named = "".join(f"{name} is {text}. " for name, text in self._glossary.items())
+        return named + tables.requirements(constraints, self._tolerance)
 
     def _count_column(self) -> Column:
         return Column("n", lambda i: f"{self.n[i]:,}")
@@ -139,7 +143,8 @@ class Report(ABC):
 
 
 def parts_of(region: Region) -> frozenset[str]:
-    return frozenset(name for name, derived in region._derived.items() if derived.kind != "value")
+    derived = meaning_of(region).derived
+    return frozenset(name for name in derived if derived[name].kind != "value")
 
 
 def _finite(value: Any) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 
 from feasopt._procedures.protocol import Method
 from feasopt._regions.region import Region
-from feasopt._results import tables
 from feasopt._results.report import Report
 from feasopt._results.tables import Column, Table
 from feasopt_solvers.program import Array
@@ -104,9 +103,7 @@ class Result(Report):
         def failed(i: int) -> str:
             if self.verdicts[i] != "infeasible":
                 return ""
-            close = (
-                tables.any_of(self._tolerance) and self.region._body.contains(self.means[[i]])[0]
-            )
+            close = self._loose and self.region._body.contains(self.means[[i]])[0]
             return self.reasons[i] + " (within the tolerance)" * bool(close)
 
         counts = ", ".join(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._regions.region import Region
-from feasopt._results import tables
+from feasopt._requirements.quantity import Estimate
 from feasopt._results.names import label
-from feasopt._results.report import Estimate, Report
+from feasopt._results.report import Report
 from feasopt._results.tables import Column, Table
 from feasopt_solvers.program import Array
 
@@ -109,7 +109,6 @@ class Selection(Report):
         if self.status == "found":
             return f"{wanted}: {label(self.best)}."
         if self.status == "none feasible":
-            loose = tables.any_of(self._tolerance)
-            return "No system is feasible" + " with its tolerance to spare" * loose + "."
+            return "No system is feasible" + " with its tolerance to spare" * self._loose + "."
         guess = "" if self.best_guess is None else f" The best guess is {label(self.best_guess)}."
         return f"{wanted}: undecided.{guess}"

@@ -10,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._evidence.moments import Moments
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
 from feasopt._procedures.selecting.procedure import Select
 from feasopt._procedures.sweeping.procedure import Sweeping
-from feasopt._regions.constraints import Rows
 from feasopt._regions.frame import Frame
-from feasopt._regions.region import Tolerance, body_of, display_names
-from feasopt._requirements.derived import Ratio
+from feasopt._regions.region import body_of, display_names
+from feasopt._requirements.quantity import Estimate
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import zones
 from feasopt._results.names import listing
-from feasopt._results.report import Estimate, parts_of
+from feasopt._results.quantities import estimate, shown
+from feasopt._results.reporter import Reporter
 from feasopt._results.result import VERDICTS, Result
 from feasopt._results.selection import (
     BEST_GUESS,
@@ -60,7 +61,7 @@ def _shared(
     complete: bool,
     *,
     outputs: Sequence[str] | None,
-    reported: dict[str, Estimate],
+    reporter: Reporter,
     seed: int | None,
     simulated: Array,
     reused: int = 0,
@@ -68,7 +69,7 @@ def _shared(
     """Return the fields of a ``Report``."""
     outputs, solver = display_names(outputs, run.region.dim), run.solver
     cautions, notes = _cautions(run, outputs, complete)
-    means, stderr = means_and_errors(run._moments)
+    means, stderr = run._moments.means_and_errors()
     return {
         "names": list(run.names),
         "outputs": outputs,
@@ -93,10 +94,7 @@ def _shared(
         "baseline": None if run.baseline is None else run.names[run.baseline],
         "common": run.common,
         "_spent": run._spent,
-        "_parts": parts_of(run.region),
-        "_quantities": quantities(run),
-        "_reported": reported,
-    }
+    } | shown(run, reporter)
 
 
 def _result(run: Run, method: Method, shared: dict[str, Any]) -> Result:
@@ -109,6 +107,7 @@ def _result(run: Run, method: Method, shared: dict[str, Any]) -> Result:
         best_guess=best_guess,
         reasons=_reasons(run, tolerance),
         _tolerance=tolerance,
+        _loose=zones(run.region, tolerance).given,
         region=run.region,
         method=method,
         **_with_stops(shared, run, ~run.decided, "without a verdict", "every system was decided"),
@@ -127,8 +126,8 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
     if guess is not None:
         roles[guess] = BEST_GUESS if pick is None else PICK
     if objective.known is None:
-        assert objective.row is not None
-        scores = _estimate_of_row(run, objective.row)
+        assert objective.quantity is not None
+        scores = estimate(run, objective.quantity)
     else:
         scores = Estimate(objective.known, np.zeros(len(run.n)))
     return Selection(
@@ -141,7 +140,8 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
         within=method.within,
         region=None if contest.judge is None else run.region,
         _scores=scores,
-        _tolerance=method.tolerance,
+        _tolerance=method.tests.tolerance,
+        _loose=contest.judge is not None and contest.judge.loose,
         **_with_stops(
             shared, run, standing & (pick is None), "in the running", "the answer was known"
         ),
@@ -149,44 +149,16 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
 
 
 def _sweep(run: Run, method: Sweeping, shared: dict[str, Any]) -> Sweep:
-    for swept in method.limits.quantities:
-        if swept.name not in (*shared["outputs"], *shared["_quantities"]) and run.region.names:
-            shared["_quantities"][swept.name] = _estimate_of_row(run, swept.block)
     return Sweep(
         _rectangles=method.rectangles(),
-        _method=Sweeping(method.limits, method.n0, method.bounds, method.step, method.constant),
+        _method=Sweeping(method.limits, method.tests),
         _solver=run.solver,
-        _tolerance={each.name: each.tolerance for each in method.limits.quantities},
+        _tolerance={
+            key.name: epsilon / key.slack(1).distance for key, epsilon in method.limits.keys
+        },
+        _loose=method.limits.loose,
         **_with_stops(shared, run, ~run.decided, "unsettled", "every limit was settled"),
     )
-
-
-def _estimate_of_row(run: Run, row: Rows) -> Estimate:
-    a, means = row.A[0], means_and_errors(run._moments)[0]
-    variance = np.einsum("m,smn,n->s", a, run.cov(run.systems), a) / np.maximum(run.n, 1)
-    return Estimate(row.values(means)[:, 0], np.sqrt(np.maximum(variance, 0.0)))
-
-
-def means_and_errors(moments: Moments) -> tuple[Array, Array]:
-    """Return the sample means and their standard errors; NaN where there are too few data."""
-    n = moments.n[:, None]
-    variance = moments.variance(np.arange(len(n)))
-    return np.where(n > 0, moments.mean, np.nan), np.sqrt(variance / np.maximum(n, 1))
-
-
-def quantities(run: Run) -> dict[str, Estimate]:
-    """Return each ratio that the requirements limit, such as a probability."""
-    if not (ratios := run.region._ratios):
-        return {}
-    means, cov = means_and_errors(run._moments)[0], run.cov(run.systems) / run.n[:, None, None]
-    return {r.quantity.name: Estimate(*r.quantity.estimate(means, cov)) for r in ratios}
-
-
-def estimates(names: Sequence[str], moments: Moments | None) -> dict[str, Estimate]:
-    if moments is None:
-        return {}
-    means, stderr = means_and_errors(moments)
-    return {name: Estimate(means[:, j], stderr[:, j]) for j, name in enumerate(names)}
 
 
 def _with_stops(
@@ -219,7 +191,7 @@ def _cautions(run: Run, outputs: tuple[str, ...], complete: bool) -> tuple[Array
 def _tolerance_of(run: Run, method: Method) -> Tolerance:
     """A user's method may have an attribute of that name which means something else."""
     try:
-        run.region._zones(tolerance := getattr(method, "tolerance", 0))
+        zones(run.region, tolerance := getattr(method, "tolerance", 0))
     except InputError:
         return 0
     return tolerance
@@ -231,7 +203,7 @@ def _reasons(run: Run, tolerance: Tolerance) -> Array:
     "Infeasible" was shown against the limits less their tolerances, so those name its reason.
     """
     body, reasons = body_of(run.region), np.full(len(run.n), "", dtype=object)
-    labels, epsilon = np.array(body.labels, dtype=object), run.region._tolerances(tolerance)
+    labels, epsilon = np.array(body.labels, dtype=object), zones(run.region, tolerance).of_the_body
     infeasible = run.decided & ~run.feasible
     for systems in chunks(np.flatnonzero(run.n), body):
         mean, sd = run.mean(systems), np.nan_to_num(run.std(systems))
@@ -241,14 +213,11 @@ def _reasons(run: Run, tolerance: Tolerance) -> Array:
             cuts, cov = body.tangents(Frame(mean, sd)), np.nan_to_num(run.cov(systems))
             variance = np.einsum("skm,smn,skn->sk", cuts.normals, cov, cuts.normals)
             g, noise = cuts.c, np.sqrt(np.maximum(variance, 0.0))
-        loosened = epsilon * infeasible[systems, None]
-        for place, block in body.placed():
-            if isinstance(block, Ratio):
-                loosened[:, place] *= block.quantity.below(mean)[:, None]
-        g = g + loosened
+        denominators = run._denominators.means(systems).T
+        g = g + epsilon * denominators * infeasible[systems, None]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             t = np.where(noise > 0, g / noise, np.where(g > 0, np.inf, -np.finfo(float).max))
-        t[:, ~body.uses.any(axis=1)] = -np.inf
+        t[~body.uses.any(axis=1) | (denominators <= 0)] = -np.inf
         reasons[systems] = labels[t.argmax(axis=1)]
     return reasons
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,15 @@ from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Method
 from feasopt._procedures.sweeping.rectangles import Rectangles
 from feasopt._regions.frame import Frame
 from feasopt._regions.region import Region, display_names, positions_of
-from feasopt._requirements.limits import Limit
-from feasopt._requirements.parsing import RegionLike, as_region, parse_region
+from feasopt._requirements.limits import Listed
+from feasopt._requirements.meaning import meaning_of, requirements_of
+from feasopt._requirements.parsing import RegionLike, as_region, region_from
+from feasopt._requirements.quantity import Estimate
+from feasopt._requirements.reading import read_quantity
+from feasopt._requirements.requirement import exactly
+from feasopt._requirements.zones import zones
 from feasopt._results.names import listing
-from feasopt._results.report import Estimate, Report, parts_of
+from feasopt._results.report import Report, parts_of
 from feasopt._results.result import VERDICTS, Result
 from feasopt._results.tables import Column, Table
 from feasopt.oracles._solver import Solver
@@ -54,7 +59,7 @@ class Sweep(Report):
 
     @property
     def limits(self) -> tuple[str, ...]:
-        return tuple(limit.label for limit in self._rectangles.limits.listed)
+        return tuple(limit.requirement.label for limit in self._rectangles.limits.listed)
 
     @property
     def verdicts(self) -> Array:
@@ -81,7 +86,7 @@ class Sweep(Report):
         """
         region = self._as_swept(as_region(region))
         names = region._names_among(self.quantities) or self._by_position(region)
-        verdicts, each = self._rectangles.on_region(region._body, names, self._solver)
+        verdicts, each = self._rectangles.on_region(region, names, self._solver)
         known = dict(zip(self.outputs, map(Estimate, self.means.T, self.stderr.T), strict=True))
         known |= self._quantities
         picked = [known.get(name) or self._estimate_of(name) for name in names]
@@ -98,7 +103,7 @@ class Sweep(Report):
         reasons[seen] = np.array(region._body.labels, object)[np.lexsort((past, urgency))[:, -1]]
 
         shared = {field.name: getattr(self, field.name) for field in fields(Report)}
-        ratios = [ratio.quantity.name for ratio in region._ratios]
+        ratios = [ratio.text for ratio in meaning_of(region).ratios]
         shared |= {
             "outputs": names,
             "means": means,
@@ -109,6 +114,7 @@ class Sweep(Report):
                 *self._on_the_undecided(verdicts),
             ),
             "_parts": parts_of(region),
+            "_loose": self._loose or zones(region, 0).given,
             "_quantities": {name: self._estimate_of(name) for name in ratios},
         }
         return Result(
@@ -127,10 +133,21 @@ class Sweep(Report):
         return plots.sweep(self, ax=ax)
 
     def _as_swept(self, region: Region) -> Region:
-        """A limit on a quantile is one on a probability, even in a ``Box``."""
-        keys = {limit.key for limit in self._rectangles.limits.listed} - set(self.quantities)
-        is_on_a_quantile = not region._derived and keys & set(region.names or ())
-        return parse_region(region.constraints) if is_on_a_quantile else region
+        """In a ``Box``, a name may be a key such as ``p95(waits)``, which is no output's mean."""
+        keys = {key.name: key for key, _ in self._rectangles.limits.keys}
+        special = keys.keys() - set(self.quantities)
+        if meaning_of(region).derived or not special & set(region.names or ()):
+            return region
+        found = []
+        for each in requirements_of(region):
+            if not each.quantity.is_an_output:
+                raise InputError(
+                    f"{' and '.join(sorted(special))} can only be limited alone, which "
+                    f"{each.label} does not do. Give each its own limit."
+                )
+            key = keys.get(each.quantity.text) or read_quantity(each.quantity.text)
+            found.append(replace(each, quantity=key, limit=exactly(float(each.limit))))
+        return region_from(found)
 
     def _by_position(self, region: Region) -> tuple[str, ...]:
         """Match an unnamed region to the quantities, if the systems give them in that order too."""
@@ -159,7 +176,7 @@ class Sweep(Report):
             "again with these limits listed."
         ]
 
-    def _ladders(self) -> list[tuple[list[Limit], Array]]:
+    def _ladders(self) -> list[tuple[list[Listed], Array]]:
         """Return each quantity's limits on one side, loosest first, with their verdicts."""
         listed = self._rectangles.limits.listed
         ladders = [list(same) for _, same in groupby(listed, lambda k: (k.key, k.relation))]
@@ -176,7 +193,7 @@ class Sweep(Report):
         return {"n": self.n, "simulated": self.simulated}, after
 
     def _table(self) -> Table:
-        def tightest(ladder: list[Limit], verdicts: Array) -> Column:
+        def tightest(ladder: list[Listed], verdicts: Array) -> Column:
             def cell(i: int) -> str:
                 met, open_ = (np.flatnonzero(verdicts[:, i] == v) for v in (FEASIBLE, UNDECIDED))
                 shown = [f"{ladder[k].written:.15g}" for k in met[-1:]]
@@ -184,7 +201,7 @@ class Sweep(Report):
 
             return Column(f"{ladder[0].key} {ladder[0].relation}", cell)
 
-        def survivors(ladder: list[Limit], verdicts: Array) -> str:
+        def survivors(ladder: list[Listed], verdicts: Array) -> str:
             counts = zip(ladder, (verdicts == FEASIBLE).sum(axis=1), strict=True)
             listed = "; ".join(f"{count:,} at {limit.written:.15g}" for limit, count in counts)
             return f"Systems with {ladder[0].key} {ladder[0].relation} the limit: {listed}."

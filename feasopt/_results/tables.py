@@ -99,7 +99,7 @@ def requirements(labels: Sequence[str], tolerance: Any) -> str:
     rest = len(labels) - _REQUIREMENTS_SHOWN
     listed = "; ".join([*labels[:_REQUIREMENTS_SHOWN], *[f"and {rest:,} more"] * (rest > 0)])
     required = f"Required of the means: {listed}. " * bool(labels)
-    return f"{required}{_tolerances(plain(tolerance))}± is one standard error."
+    return f"{required}{_tolerances(plain(tolerance))}In the table, ± is one standard error."
 
 
 def plain(tolerance: Any) -> Any:

@@ -11,7 +11,7 @@ from feasopt_solvers.errors import InputError, unknown
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_OF_THE_METHOD = ("tolerance", "n0", "scope", "bounds", "step", "constant")
+_OF_THE_METHOD = ("n0", "scope", "bounds", "step", "constant")
 _SEEDS = ("seed", "random_state")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from feasopt._inputs import checks
 from feasopt._procedures.protocol import Method
 from feasopt._requirements.parsing import RegionLike
+from feasopt._requirements.tolerances import Tolerance
 from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
+from feasopt._running.options import Options, with_tolerance
 from feasopt._running.study import DEFAULT
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
@@ -37,10 +39,11 @@ def classify(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    report: Sequence[str] | None = None,
+    report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
+    tolerance: Tolerance | None = None,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
@@ -50,7 +53,7 @@ def classify(
         A dict or a list of functions ``f(rng)`` or ``Batched`` systems, or one ``Normal``. A
         function runs one replication, and returns a number, a sequence, or outputs by name.
     region
-        A ``Region``, or requirements in text such as ``["wait <= 5", "P(wait > 10) <= 5%"]``.
+        A ``Region``, or requirements in text such as ``["wait <= 5 ± 0.2", "P(wait > 10) <= 5%"]``.
     method
         The procedure. ``result.guarantee`` says what ``confidence`` means for it.
     budget, max_per_system
@@ -67,7 +70,8 @@ def classify(
     progress
         Whether to show a bar. By default, on long runs in a terminal or notebook.
     report
-        Outputs to average without limiting them. They join the table, the frame and the JSON.
+        Outputs or other quantities to estimate without limiting them, in a list, or by short names
+        in a mapping. They join the table, the frame and the JSON.
     check_store
         Whether to run one stored replication of each system again before reusing any, and to raise
         ``StoreError`` if a model has changed.
@@ -77,6 +81,8 @@ def classify(
     common
         Give every system the same random stream for replication j. Against a baseline, that can
         save most of the replications.
+    tolerance
+        The method's tolerance, as in ``Anytime``. Give it here or there, and not in both.
 
     Raises
     ------
@@ -92,24 +98,8 @@ def classify(
     >>> classify(systems, fo.Box(upper=[2]), rng=1).verdicts.tolist()
     ['feasible', 'infeasible']
     """
-    return run_to_the_end(
-        systems,
-        region,
-        method,
-        confidence=confidence,
-        budget=budget,
-        max_per_system=max_per_system,
-        solver=solver,
-        rng=rng,
-        workers=workers,
-        executor=executor,
-        store=store,
-        progress=progress,
-        report=report,
-        check_store=check_store,
-        baseline=baseline,
-        common=common,
-    )
+    options = Options.among(locals())
+    return run_to_the_end(systems, region, with_tolerance(method, tolerance), options)
 
 
 def replicate(

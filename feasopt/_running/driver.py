@@ -10,15 +10,17 @@ import numpy as np
 
 from feasopt._procedures.protocol import Method
 from feasopt._procedures.selecting.procedure import Select
+from feasopt._requirements.meaning import meaning_of
 from feasopt._requirements.parsing import as_region
+from feasopt._requirements.reported import Reported
 from feasopt._results.names import label
 from feasopt._running import staleness
+from feasopt._running.options import Options
 from feasopt._running.progress import Progress
 from feasopt._running.signals import tidy_termination
 from feasopt._running.study import Study
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.independence import Independence
-from feasopt._simulation.selector import reported_names
 from feasopt._simulation.simulator import Simulator
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
 from feasopt._simulation.tasks import Job, Outcome
@@ -36,25 +38,15 @@ class Interrupted(KeyboardInterrupt):
     result: Any
 
 
-def run_to_the_end(
-    systems: Systems,
-    region: Any,
-    method: Method,
-    *,
-    workers: int,
-    executor: Any,
-    progress: bool | None,
-    check_store: bool,
-    **settings: Any,
-) -> Any:
+def run_to_the_end(systems: Systems, region: Any, method: Method, options: Options) -> Any:
     """Drive a study and return its result. An error or Ctrl-C carries the partial one."""
-    pool = workers_for(workers, executor)
-    study = Driver(systems, region, method, **settings)
-    bar = Progress(progress, settings["budget"], "replications")
+    pool = workers_for(options.workers, options.executor)
+    study = Driver(systems, region, method, options)
+    bar = Progress(options.progress, options.budget, "replications")
     with tidy_termination():
         try:
             with study:
-                study.drive(pool, bar, check_store)
+                study.drive(pool, bar, options.check_store)
         except FeasoptError as error:
             error.result = study.result()
             raise
@@ -72,19 +64,20 @@ def run_to_the_end(
 class Driver(Study):
     """Simulates what the loop wants and neither the inbox nor the store has."""
 
-    def __init__(self, systems: Systems, region: Any, *arguments: Any, **settings: Any) -> None:
+    def __init__(self, systems: Systems, region: Any, method: Method, options: Options) -> None:
         names, listed = unpack(systems)
         self._normal = listed if isinstance(listed, Normal) else None
         self._systems = [] if isinstance(listed, Normal) else listed
         region = as_region(region)
         if self._normal is not None:
             self._lookahead = lambda n: max(_LOOKAHEAD, int(n.min()) // 2)
-            report = reported_names(settings.get("report"), region)
-            self._columns = None if region._derived else self._normal._columns(region, report)
+            reported, self._columns = Reported.read(options.report, region), None
+            if reported.plain and not meaning_of(region).derived:
+                self._columns = self._normal._columns(region, [c.name for c in reported.columns])
         elif all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
         self._independence, self._store_notes = Independence(names), list[str]()
-        super().__init__(names, region, *arguments, **settings)
+        self._begin(names, region, method, options)
         if self._normal is not None:
             self._selector.offered = self._normal._outputs or ()
             self._selector.by_position = isinstance(self._columns, slice)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from feasopt._evidence.moments import Batch, Moments
+from feasopt._evidence.moments import Batch
 from feasopt._procedures.protocol import Method, Run
+from feasopt._results.reporter import Reporter
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -22,14 +23,13 @@ class Loop:
 
     ``targets`` is the count that each system will have when the whole request has been met.
     ``lookahead`` says how many rows past these counts can be had for nothing.
-    Rows may end in ``extra`` columns, which the procedure does not see and ``reported`` averages.
+    Rows may end in further columns, which the procedure does not see, for the ``reporter``.
     """
 
     def __init__(
-        self, run: Run, method: Method, lookahead: Callable[[Array], int] | None, extra: int
+        self, run: Run, method: Method, lookahead: Callable[[Array], int] | None, reporter: Reporter
     ) -> None:
-        self.reported = Moments(len(run.n), extra) if extra else None
-        self.run, self.lookahead = run, lookahead
+        self.run, self.lookahead, self.reporter = run, lookahead, reporter
         self.targets = np.zeros(len(run.n), dtype=np.int64)
         self.finished = False
         self.part: tuple[Array, Array] | None = None
@@ -51,9 +51,7 @@ class Loop:
             counts = self._walk(systems, rows[:, :dim].reshape(len(systems), depth, -1))
             if depth > 1:
                 rows = rows[(np.arange(depth) < counts[:, None]).ravel()]
-        if self.reported is not None:
-            with np.errstate(invalid="ignore"):
-                self.reported.add(Batch(systems, counts, rows[:, dim:]))
+        self.reporter.add(Batch(systems, counts, rows[:, dim:]))
         self.run._absorb(Batch(systems, counts, rows[:, :dim]))
         self._advance()
 
@@ -71,7 +69,7 @@ class Loop:
         systems, self._walk = systems.astype(np.int64, copy=False), walk
         if (np.diff(systems) <= 0).any() and not np.diff(np.sort(systems)).all():
             raise InputError("A method asked for the same system twice in one request.")
-        room = run.max_per_system - run.n[systems]
+        room = (run.max_per_system - run.n[systems]) * ~run._shelved[systems]
         if walk is not None and self.lookahead is not None:
             limits = (
                 room.min(),

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from feasopt._inputs import checks
 from feasopt._inputs.containers import familiar
+from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._procedures.selecting.procedure import Select
-from feasopt._regions.region import Region, Tolerance
+from feasopt._regions.region import Region
 from feasopt._requirements.objective import Objective, carried_over, name_at, with_objective
 from feasopt._requirements.parsing import RegionLike, as_region
 from feasopt._results.names import label
@@ -27,12 +29,13 @@ def selecting(
     region: RegionLike | None,
     minimize: Any,
     maximize: Any,
-    tolerance: Tolerance,
-    **settings: Any,
+    within: float,
+    tests: Anytime,
 ) -> tuple[Region, Select]:
     """``offered`` names the systems' outputs, if they are known before any replication."""
     if minimize is not None and maximize is not None:
         raise InputError("Give minimize= or maximize=, not both. Limit the other in the region.")
+    tolerance = tests.tolerance
     given, sign = (minimize, 1.0) if maximize is None else (maximize, -1.0)
     region = (
         None if region is None or (isinstance(region, list) and not region) else as_region(region)
@@ -42,9 +45,9 @@ def selecting(
     if isinstance(given, int | np.integer):
         given = name_at(int(given), region, offered)
     if isinstance(given, str):
-        whole, row = with_objective(region, given, offered)
+        whole, quantity = with_objective(region, given, offered)
         tolerance = carried_over(tolerance, region, whole) if region else tolerance
-        objective = Objective(given, sign, row=row)
+        objective = Objective(quantity.name, sign, quantity)
     elif region is None:
         raise InputError(
             "There is nothing to simulate for. Give a region, or an objective that is an output, "
@@ -57,7 +60,7 @@ def selecting(
         whole, objective = region, Objective(name, sign, known=_known(given, names))
     if region is None and (tolerance.items() if hasattr(tolerance, "items") else np.any(tolerance)):
         raise InputError("tolerance is for a region's limits. For the objective, give within=.")
-    return whole, Select(objective, tolerance=tolerance, **settings)
+    return whole, Select(objective, within, replace(tests, tolerance=tolerance))
 
 
 def _known(given: Any, names: Sequence[Any]) -> Array:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from feasopt._regions.region import Tolerance
+from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._requirements.parsing import RegionLike
+from feasopt._requirements.tolerances import Tolerance
 from feasopt._results.selection import Selection
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
+from feasopt._running.options import Options
 from feasopt._running.questions import selecting
 from feasopt._simulation.systems import Normal, Systems, unpack
 from feasopt.oracles._solver import SolverLike
@@ -38,7 +40,7 @@ def select(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    report: Sequence[str] | None = None,
+    report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
@@ -72,25 +74,10 @@ def select(
     >>> select(fo.grid(shop, staff=[2, 3, 4]), "wait <= 5", minimize="cost", rng=1).best
     'staff=3'
     """
+    options = Options.among(locals())
     names, listed = unpack(systems)
     offered = listed._outputs if isinstance(listed, Normal) else None
-    testing = {"within": within, "n0": n0, "bounds": bounds, "step": step, "constant": constant}
-    whole, method = selecting(names, offered, region, minimize, maximize, tolerance, **testing)
-    return run_to_the_end(
-        listed if isinstance(listed, Normal) else dict(zip(names, listed, strict=True)),
-        whole,
-        method,
-        confidence=confidence,
-        budget=budget,
-        max_per_system=max_per_system,
-        solver=solver,
-        rng=rng,
-        workers=workers,
-        executor=executor,
-        store=store,
-        progress=progress,
-        report=report,
-        check_store=check_store,
-        baseline=baseline,
-        common=common,
-    )
+    tests = Anytime(tolerance, n0, bounds=bounds, step=step, constant=constant)
+    whole, method = selecting(names, offered, region, minimize, maximize, within, tests)
+    systems = listed if isinstance(listed, Normal) else dict(zip(names, listed, strict=True))
+    return run_to_the_end(systems, whole, method, options)

@@ -6,7 +6,7 @@ import copy
 import itertools
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -19,19 +19,21 @@ from feasopt._inputs.containers import familiar
 from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._procedures.protocol import Method, checked_method
 from feasopt._procedures.sweeping.procedure import Sweeping
-from feasopt._regions.region import Tolerance
 from feasopt._requirements.limits import Limits
 from feasopt._requirements.parsing import RegionLike, as_region
+from feasopt._requirements.reported import Reported
+from feasopt._requirements.tolerances import Tolerance
 from feasopt._results.names import is_an_address, label
-from feasopt._results.summarise import estimates, summarise
+from feasopt._results.reporter import Reporter
+from feasopt._results.summarise import summarise
 from feasopt._running.advice import advising
 from feasopt._running.loop import Loop
+from feasopt._running.options import Options, new_run, with_tolerance
 from feasopt._running.questions import selecting
-from feasopt._running.settings import new_run
 from feasopt._running.store import Store
 from feasopt._running.supply import Supply
 from feasopt._simulation import outputs, streams
-from feasopt._simulation.selector import Selector, reported_names
+from feasopt._simulation.selector import Selector
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
@@ -74,21 +76,23 @@ class Study:
         solver: SolverLike = "auto",
         rng: Any = None,
         store: str | os.PathLike[str] | None = None,
-        report: Sequence[str] | None = None,
+        report: Sequence[str] | Mapping[str, str] | None = None,
         baseline: Any = None,
         common: bool = False,
+        tolerance: Tolerance | None = None,
     ) -> None:
-        self._names, self._method, region = (
-            checked_names(names),
-            checked_method(method),
-            as_region(region),
-        )
-        caps = (budget, max_per_system)
-        self._run = new_run(self._names, region, confidence, *caps, solver, baseline, common)
-        self._selector = Selector(region, reported_names(report, region))
-        self._loop = Loop(self._run, method, self._lookahead, len(self._selector.report))
-        self._seed = streams.seed_of(rng)
-        self._store = None if store is None else Store(store, self._seed, rng is not None, common)
+        options = Options.among(locals())
+        self._begin(checked_names(names), region, with_tolerance(method, tolerance), options)
+
+    def _begin(self, names: Sequence[Any], region: Any, method: Method, options: Options) -> None:
+        self._names, self._method, region = names, checked_method(method), as_region(region)
+        self._selector = Selector(region, Reported.read(options.report, region))
+        self._run = new_run(names, region, options, bool(self._selector.of_baseline))
+        reporter = Reporter(self._selector.reported, len(names), self._selector.cloakroom)
+        self._loop = Loop(self._run, method, self._lookahead, reporter)
+        self._seed, self._store = streams.seed_of(options.rng), None
+        if options.store is not None:
+            self._store = Store(options.store, self._seed, options.rng is not None, options.common)
         self._supply = Supply(self._loop, self._selector, self._store)
         if self._store is not None:
             self._seed = self._store.seed
@@ -117,8 +121,8 @@ class Study:
     ) -> Self:
         """Return a study that asks what ``select`` would simulate, for a ``Selection``."""
         names = checked_names(names)
-        testing = {"within": within, "n0": n0, "bounds": bounds, "step": step, "constant": constant}
-        asked = selecting(names, None, region, minimize, maximize, tolerance, **testing)
+        tests = Anytime(tolerance, n0, bounds=bounds, step=step, constant=constant)
+        asked = selecting(names, None, region, minimize, maximize, within, tests)
         return cls(names, *asked, **options)
 
     @classmethod
@@ -137,7 +141,8 @@ class Study:
     ) -> Self:
         """Return a study that asks what ``sweep`` would simulate, for a ``Sweep``."""
         limits = Limits.read(upper, lower, tolerance)
-        return cls(names, limits.region, Sweeping(limits, n0, bounds, step, constant), **options)
+        tests = Anytime(n0=n0, bounds=bounds, step=step, constant=constant)
+        return cls(names, limits.region, Sweeping(limits, tests), **options)
 
     @property
     def done(self) -> bool:
@@ -208,7 +213,7 @@ class Study:
             self._method,
             outputs=self._selector.names,
             offered=self._selector.offered,
-            reported=estimates(self._selector.report, self._loop.reported),
+            reporter=self._loop.reporter,
             seed=self._seed,
             simulated=np.maximum(self._supply.simulated, run.n),
             reused=self._supply.reused(),
@@ -229,13 +234,16 @@ class Study:
 
     def _told(self, i: int, rows: Any, numbers: Sequence[int] | None) -> list[outputs.Record]:
         """Where outputs may be arrays, a flat one could be one replication or many."""
-        region = self._run.region
-        pooled = {s for d in region._derived.values() if d.kind != "value" for s in d.sources}
+        meaning, reported = self._selector.meaning, self._selector.reported.columns
+        derived = [*meaning.derived.values(), *(each.derived for each in reported if each.derived)]
+        pooled = {s for each in derived if each.kind != "value" for s in each.sources}
         columns = [rows[s] for s in pooled if s in rows] if hasattr(rows, "keys") else [rows]
         flat = bool(pooled) and all(map(outputs.is_flat, columns))
         if flat and numbers is not None and np.size(numbers) == 1:
             return [outputs.as_record(dict(rows) if hasattr(rows, "keys") else rows)]
-        records = outputs.one_or_many(rows, len(region._sources) or region.dim)
+        records = outputs.one_or_many(
+            rows, len(meaning.sources) if meaning.derived else self._selector.dim
+        )
         if flat and numbers is None and len(records) not in (1, len(self.pending(self._names[i]))):
             raise outputs.BadOutput(
                 "its arrays could be one replication or many. Give a list of replications, as in "

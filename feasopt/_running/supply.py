@@ -21,7 +21,7 @@ class Supply:
     def __init__(self, loop: Loop, selector: Selector, store: Store | None) -> None:
         self.loop, self.run, self.selector, self.store = loop, loop.run, selector, store
         base = self.run.baseline
-        self.pairing = None if base is None else Pairing(base, self.run.region._of_baseline)
+        self.pairing = None if base is None else Pairing(base, selector.of_baseline)
         self.inbox, self.simulated = Inbox(), np.zeros(len(self.run.n), dtype=np.int64)
         self._from_store: list[tuple[int, Array]] = []
 

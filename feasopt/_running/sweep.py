@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._procedures.sweeping.procedure import Sweeping
-from feasopt._regions.region import Tolerance
 from feasopt._requirements.limits import Limits
+from feasopt._requirements.tolerances import Tolerance
 from feasopt._results.sweep import Sweep
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
+from feasopt._running.options import Options
 from feasopt._simulation.systems import Systems
 from feasopt.oracles._solver import SolverLike
 
@@ -36,7 +38,7 @@ def sweep(
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    report: Sequence[str] | None = None,
+    report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
@@ -66,22 +68,6 @@ def sweep(
     >>> found.at("wait <= 5").feasible, found.at("wait <= 3.5").feasible
     (['staff=3', 'staff=5'], ['staff=5'])
     """
-    limits = Limits.read(upper, lower, tolerance)
-    return run_to_the_end(
-        systems,
-        limits.region,
-        Sweeping(limits, n0, bounds, step, constant),
-        confidence=confidence,
-        budget=budget,
-        max_per_system=max_per_system,
-        solver=solver,
-        rng=rng,
-        workers=workers,
-        executor=executor,
-        store=store,
-        progress=progress,
-        report=report,
-        check_store=check_store,
-        baseline=baseline,
-        common=common,
-    )
+    options, limits = Options.among(locals()), Limits.read(upper, lower, tolerance)
+    tests = Anytime(n0=n0, bounds=bounds, step=step, constant=constant)
+    return run_to_the_end(systems, limits.region, Sweeping(limits, tests), options)

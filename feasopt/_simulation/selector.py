@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from feasopt._regions.region import Region, display_names, positions_of
+from feasopt._requirements.derived import Cloakroom, Derived
+from feasopt._requirements.meaning import meaning_of
+from feasopt._requirements.reported import Reported
 from feasopt._simulation.outputs import (
     BadOutput,
     Block,
@@ -18,38 +22,31 @@ from feasopt._simulation.outputs import (
     Unusable,
     records_of,
 )
-from feasopt_solvers.errors import InputError, unknown
+from feasopt_solvers.errors import unknown
 from feasopt_solvers.program import Array
 
 _INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
 
 
-def reported_names(report: Any, region: Region) -> tuple[str, ...]:
-    """Check ``report=``. An output that the region limits is averaged already."""
-    listed = [] if report is None else [report] if isinstance(report, str) else report
-    if not isinstance(listed, Iterable) or not all(isinstance(name, str) for name in listed):
-        raise InputError(f'report must name outputs, as in report=["cost"]; got {report!r:.80}.')
-    return tuple(name for name in dict.fromkeys(listed) if name not in (region.names or ()))
-
-
 class Selector:
-    """Picks the region's outputs, and then those to ``report``, which need not be finite.
+    """Picks the region's outputs, and then the ``reported`` columns, which need not be finite.
 
     If the region names none, the first named replication does. An output that is the baseline's
     gets the system's own value here.
     """
 
-    def __init__(self, region: Region, report: Sequence[str] = ()) -> None:
-        self.region, self.report = region, report
+    def __init__(self, region: Region, reported: Reported) -> None:
+        self.region, self.meaning, self.reported = region, meaning_of(region), reported
         self.names, self.dim, self.by_position = region.names, region.dim, False
+        self.cloakroom = Cloakroom()
         # The names that the systems give their outputs, in their own order, once that is known.
         self.offered: Sequence[str] = ()
 
     def notes(self) -> Iterator[str]:
-        if self.by_position and self.region._gathered:
+        if self.by_position and self.meaning.gathered:
             yield (
                 "The systems' outputs have no names, so they were read in this order: "
-                f"{', '.join(self.region._sources or self.names or ())}. Return a dict to be sure."
+                f"{', '.join(self.meaning.sources)}. Return a dict to be sure."
             )
         if self.dim > 1 and self.names not in (self.region.names, self.region._aliases):
             yield (
@@ -58,73 +55,93 @@ class Selector:
             )
 
     def row(self, record: Record) -> list[float]:
-        if not self.offered and isinstance(record, dict):
-            self.offered = list(record)
-        if self.region._derived:
-            values = [float(value) for value in self._derive(record, 0)]
-        elif isinstance(record, dict):
-            values = [self._find(record, name, 0) for name in self._wanted(record, 0)]
-        else:
-            values = self._by_position(record, len(record))
+        values = self._picked(record, 0) if self._by_name(record) else self._placed(record)
         for j, value in enumerate(values):
             if not isinstance(value, float) or (j < self.dim and not math.isfinite(value)):
                 raise self._not_finite(j, value, 0)
         return values
 
     def rows(self, block: Block) -> Array:
-        if not self.offered and isinstance(block, dict):
-            self.offered = list(block)
-        if self.region._derived:
-            if isinstance(block, dict) and any(
-                np.asarray(c).dtype == object for c in block.values() if np.ndim(c)
-            ):
-                return np.array([self.row(record) for record in records_of(block)])
-            rows = np.column_stack(self._derive(block, 1))
-        elif isinstance(block, dict):
-            rows = np.column_stack([self._find(block, name, 1) for name in self._wanted(block, 1)])
+        columns = block.values() if isinstance(block, dict) else ()
+        if not self._plain and any(np.asarray(c).dtype == object for c in columns if np.ndim(c)):
+            return np.array([self.row(record) for record in records_of(block)])
+        if self._by_name(block):
+            rows = np.column_stack(np.broadcast_arrays(*self._picked(block, 1)))
         else:
-            rows = self._by_position(block, block.shape[1])
+            rows = self._placed(block)
         for i, j in np.argwhere(~np.isfinite(rows[:, : self.dim]))[:1]:
             raise self._not_finite(j, float(rows[i, j]), int(i))
         return rows
 
-    def _derive(self, data: Any, lead: int) -> list[Any]:
-        """Return each output's value; ``lead`` is 1 if the data's first axis is replications."""
+    @property
+    def of_baseline(self) -> list[int]:
+        """The columns that are to be taken from the baseline."""
+        reported = [self.dim + j for j in self.reported.of_baseline]
+        return [*self.meaning.of_baseline(self.region.names), *reported]
+
+    @property
+    def _plain(self) -> bool:
+        return not self.meaning.derived and self.reported.plain
+
+    def _by_name(self, data: Any) -> bool:
+        if not self.offered and isinstance(data, dict):
+            self.offered = list(data)
+        return isinstance(data, dict) or bool(self.meaning.derived)
+
+    def _picked(self, data: Any, lead: int) -> list[Any]:
+        """Return each column's value; ``lead`` is 1 if the data's first axis is replications."""
         named = data if isinstance(data, dict) else self._by_source(np.asarray(data), lead)
-        found = []
-        for name in (*(self.names or ()), *self.report):
-            if (derived := self.region._derived.get(name)) is None:
-                found.append(
-                    self._entries(named, name, lead, finite=name not in self.report, whole=False)
-                )
-                continue
-            sources = {s: self._entries(named, s, lead, whole=True) for s in derived.sources}
-            try:
-                entries = derived.entries(sources)
-            except ValueError:
-                raise BadOutput(f"the arrays in {name} differ in length") from None
-            if derived.kind == "value" and entries.shape[-1] != 1:
-                raise BadOutput(
-                    f"{name} is of an array. A pooled quantity can be compared only with a number: "
-                    "for anything else, return one number for each replication"
-                )
-            found.append(entries.sum(axis=-1))
+        derived = self.meaning.derived
+        found = [
+            self._derived(named, name, derived[name], lead)
+            if name in derived
+            else self._find(named, name, lead)
+            for name in self._wanted(named, lead)
+        ]
+        as_a_whole = None
+        for column in self.reported.columns:
+            if column.whole and column.name in named:
+                as_a_whole = column.quantity
+            if column.whole != (column.quantity == as_a_whole):
+                found.append(math.nan)
+            elif column.derived is None:
+                found.append(self._find(named, column.name, lead))
+            else:
+                found.append(self._derived(named, column.name, column.derived, lead, finite=False))
         return found
 
-    def _entries(self, named: Any, name: str, lead: int, whole: bool, finite: bool = True) -> Any:
-        """Return an output as numbers; if ``whole``, with its entries on a last axis."""
-        value = named.get(name) if whole else None
+    def _derived(
+        self, named: Any, name: str, derived: Derived, lead: int, finite: bool = True
+    ) -> Any:
+        sources = {s: self._entries(named, s, lead, finite) for s in derived.sources}
+        try:
+            entries = derived.entries(sources)
+        except ValueError:
+            raise BadOutput(f"the arrays in {name} differ in length") from None
+        if derived.kind == "value" and entries.shape[-1] != 1:
+            raise BadOutput(
+                f"{name} is of an array. A pooled quantity can be compared only with a number: "
+                "for anything else, return one number for each replication"
+            )
+        if derived.is_an_event and not finite:  # A comparison with NaN would pass for false.
+            entries = np.where(np.isnan(sum(sources.values())), np.nan, entries)
+        total = self.cloakroom.check_in if derived.kind == "entries" else partial(np.sum, axis=-1)
+        return total(entries) if lead else float(total(entries))
+
+    def _entries(self, named: Any, name: str, lead: int, finite: bool) -> Array:
+        """Return an output as numbers, with its entries on a last axis."""
+        value = named.get(name)
         value = self._find(named, name, lead) if value is None or isinstance(value, str) else value
         if isinstance(value, str) or (finite and not np.isfinite(value).all()):
             row = int(np.argwhere(~np.isfinite(value))[0][0]) if lead else 0
             raise BadOutput(
                 f"output {name!r} holds a NaN, an infinity or text. Give finite numbers", row
             )
-        return np.reshape(value, (len(value), -1) if lead else -1) if whole else value
+        return np.reshape(value, (len(value), -1) if lead else -1)
 
     def _by_source(self, values: Array, lead: int) -> dict[str, Any]:
         """Name outputs that came by position. If one is wanted, it is all of them."""
-        sources = self.region._sources
+        sources = self.meaning.sources
         if places := positions_of(sources, values.shape[-1]):
             return dict(zip(sources, values.T[places] if lead else values[places], strict=True))
         self.by_position = True
@@ -134,8 +151,10 @@ class Selector:
             raise BadOutput(f"it has {values.shape[-1]} output(s) for {sources}. Return a dict")
         return dict(zip(sources, values.T if lead else values.tolist(), strict=True))
 
-    def _by_position(self, values: Any, count: int) -> Any:
-        if self.report:
+    def _placed(self, values: Any) -> Any:
+        """Take a replication or a block whose outputs have no names."""
+        count = len(values) if isinstance(values, list) else values.shape[1]
+        if self.reported.columns:
             raise BadOutput("report= needs outputs by name. Return a dict of them")
         if places := positions_of(self.region.names or (), count):
             return values[:, places] if np.ndim(values) == 2 else [values[j] for j in places]
@@ -158,9 +177,12 @@ class Selector:
                 if isinstance(value, Unusable) and len(found) < self.dim:
                     raise BadOutput(f"output {key!r} {value}")
             if len(found) > self.dim:
-                found = [name for name in found if name not in self.report]
+                reported = {
+                    s for each in self.reported.quantities for s in (each.text, *each.sources)
+                }
+                found = [name for name in found if name not in reported]
             self.names = self.region._names_among(found) or tuple(self._counted(found, len(found)))
-        return (*self.names, *self.report)
+        return self.names
 
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
         value = named.get(name, self)
@@ -188,7 +210,7 @@ class Selector:
         return value
 
     def _not_finite(self, j: int, value: Any, row: int) -> BadOutput:
-        name = (*display_names(self.names, self.dim), *self.report)[j]
+        name = (*display_names(self.names, self.dim), *(c.name for c in self.reported.columns))[j]
         shown = "NaN" if value != value else repr(value)
         return BadOutput(
             f"output {name!r} is {shown}. Every output used must be a finite number", row

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
 
 from feasopt import oracles
 from feasopt._procedures.protocol import percent
-from feasopt._regions.constraints import Block, Rows
+from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Region, region_of
-from feasopt._requirements.derived import Ratio
+from feasopt._requirements.meaning import meaning_of
 from feasopt._results.result import Result
 from feasopt.plots import _region, _style
 from feasopt.rules._heuristics import output_level
@@ -51,27 +51,26 @@ def result(result: Result, ax: Axes | None = None) -> Axes:
 def _as_stated(result: Result) -> Result | None:
     """Return the result over the quantities as they were written; None if a curve prevents it."""
     region, body = result.region, result.region._body
-    if not region._ratios:
+    meaning = meaning_of(region)
+    if not meaning.ratios:
         return result
     if body.curved:
         return None
-    plain = [block for block in body.blocks if block not in region._ratios]
-    used = np.flatnonzero(sum(block.uses.sum(axis=0) for block in plain))
-    names, blocks = [*result._quantities, *(result.outputs[j] for j in used)], list[Block]()
-    for block in cast(list[Rows], body.blocks):
-        A = np.zeros((len(block.b), len(names)))
-        if isinstance(block, Ratio):
-            A[0, names.index(block.quantity.name)], b = (
-                block.sign,
-                np.array([block.sign * block.limit]),
-            )
+    ratios = list(map(meaning.ratio_in, body.labels))
+    used = np.flatnonzero(body.uses[[ratio is None for ratio in ratios]].any(axis=0))
+    stated = [ratio.text for ratio in meaning.ratios]
+    names = [*stated, *(result.outputs[j] for j in used)]
+    A, b = np.zeros((len(ratios), len(names))), body.rows.b.copy()
+    for j, (label, ratio) in enumerate(zip(body.labels, ratios, strict=True)):
+        if ratio is None:
+            A[j, len(stated) :] = body.rows.A[j, used]
         else:
-            A[:, len(result._quantities) :], b = block.A[:, used], block.b
-        blocks.append(Rows(block.labels, A, b))
+            limit = meaning.requirements[label].tested
+            A[j, names.index(ratio.text)], b[j] = limit.sign, limit.sign * limit.value
     means, stderr = np.array([result._estimates()[name] for name in names]).transpose(1, 2, 0)
     return replace(
         result,
-        region=region_of(blocks, len(names), names),
+        region=region_of([Rows(body.labels, A, b)], len(names), names),
         outputs=tuple(names),
         means=means,
         stderr=stderr,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from feasopt._requirements.derived import Ratio
+from feasopt._requirements.meaning import meaning_of
 from feasopt._results import selection as roles
 from feasopt._results.selection import Selection
 from feasopt.plots import _style
@@ -78,10 +78,11 @@ def _margins(selection: Selection, shown: Array) -> tuple[Array, Array, str]:
     assert selection.region is not None
     body, means, stderr = selection.region._body, selection.means[shown], selection.stderr[shown]
     if len(body.labels) == 1 and not body.curved:
-        (block,), label = body.blocks, f"margin to the limit {body.labels[0]}"
-        if isinstance(block, Ratio):
-            value, error = (part[shown] for part in selection._quantities[block.quantity.name])
-            return block.sign * (block.limit - value), error, label
+        label, meaning = f"margin to the limit {body.labels[0]}", meaning_of(selection.region)
+        if ratio := meaning.ratio_in(body.labels[0]):
+            limit = meaning.requirements[body.labels[0]].tested
+            value, error = (part[shown] for part in selection._quantities[ratio.text])
+            return limit.sign * (float(limit.value) - value), error, label
         return -body.values(means)[:, 0], np.linalg.norm(stderr * body.rows.A, axis=1), label
     root = np.sqrt(selection.n[shown])
     margins = in_standard_errors(selection.region, means, stderr).min(axis=1) / root

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED
-from feasopt._requirements.limits import Limit
+from feasopt._requirements.limits import Listed
 from feasopt._results.sweep import Sweep
 from feasopt.plots import _style
 from feasopt_solvers.errors import InputError
@@ -55,7 +55,7 @@ def sweep(sweep: Sweep, ax: Axes | None = None) -> Axes:
     return axes[0]
 
 
-def _survivors(ax: Axes, ladder: list[Limit], verdicts: Array, named: bool) -> None:
+def _survivors(ax: Axes, ladder: list[Listed], verdicts: Array, named: bool) -> None:
     from matplotlib.colors import to_rgb
 
     colours = np.array([to_rgb(_SHADES[verdict]) for verdict in sorted(_SHADES)])

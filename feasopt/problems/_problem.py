@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from feasopt._regions.region import Region, Tolerance
+from feasopt._regions.region import Region
+from feasopt._requirements.tolerances import Tolerance
 from feasopt_solvers.program import Array
 
 

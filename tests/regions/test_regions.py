@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import feasopt as fo
+from feasopt._requirements.zones import zones
 
 POINTS = np.random.default_rng(0).normal(size=(200, 2)) * 2
 X, Y = POINTS.T
@@ -126,10 +127,10 @@ def test_bad_descriptions(make, message):
 def test_tolerances_are_per_constraint_and_for_a_box_per_output():
     box = fo.Box(lower={"a": 0}, upper={"a": 9, "b": 9})
     for tolerance in ([1, 2], {"a": 1, "b": 2}, [1, 1, 2]):
-        np.testing.assert_array_equal(box._tolerances(tolerance), [1, 1, 2])
+        np.testing.assert_array_equal(zones(box, tolerance).epsilon, [1, 1, 2])
     text = fo.parse_region(["a + b <= 1", "b >= 0"])
-    np.testing.assert_array_equal(text._tolerances({"a + b <= 1": 3, "b": 4}), [3, 4])
+    np.testing.assert_array_equal(zones(text, {"a + b <= 1": 3, "b": 4}).epsilon, [3, 4])
     with pytest.raises(fo.InputError, match="Unknown output or constraint"):
-        text._tolerances({"c": 1})
+        zones(text, {"c": 1})
     with pytest.raises(fo.InputError, match="negative"):
-        text._tolerances(-1)
+        zones(text, -1)

@@ -253,10 +253,7 @@ def test_a_grids_parameters_reach_the_frame_the_csv_and_the_json(tmp_path, capsy
     ("call", "message"),
     [
         (lambda: fo.classify([queue], "lost <= 1", seed=1), "rng=1"),
-        (
-            lambda: fo.Study(["a"], "lost <= 1", tolerance=0.1),
-            r"method=fo.Anytime\(tolerance=0.1\)",
-        ),
+        (lambda: fo.Study(["a"], "lost <= 1", n0=5), r"method=fo.Anytime\(n0=5\)"),
         (
             lambda: fo.classify([queue], "lost <= 1", type("Mine", (), {"steps": print})()),
             "no guarantee",

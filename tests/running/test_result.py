@@ -32,7 +32,9 @@ def test_reasons_names_and_cautions_reach_every_form():
     assert list(frame["reason"]) == [row["reason"] for row in plain] == list(result.reasons)
     lines = str(result).splitlines()
     assert lines[3].endswith("loss <= 1%") and lines[4].endswith(result.cautions[3])
-    assert "one standard error" in str(result) and "too rare for any system" in result.guarantee
+    assert (
+        "one standard error" in str(result) and "have not shown may be missed" in result.guarantee
+    )
     assert result.cautions[3] in result._repr_html_()
 
 

@@ -7,10 +7,9 @@ from typing import Any
 
 from feasopt._inputs import checks
 from feasopt._procedures import schedule
-from feasopt._procedures.classifying.judge import HOW_EXACT, Judge, claim
-from feasopt._procedures.papers.batur_kim import SCOPES
-from feasopt._procedures.protocol import Run, Steps
-from feasopt._regions.region import Tolerance
+from feasopt._procedures.classifying.judge import Judge, claim, how_exact
+from feasopt._procedures.protocol import SCOPES, Run, Steps
+from feasopt._requirements.tolerances import Tolerance
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,9 @@ class Anytime:
     Parameters
     ----------
     tolerance
-        How far past a limit a verdict may be wrong, in each constraint's own units. Give a mapping
-        such as ``{"wait": 0.2, "loss": 0.001}``; one number or a sequence will also do. With none,
+        How far past a limit a verdict may be wrong, for limits that have no ``±`` of their own.
+        Give a mapping such as ``{"wait": 0.2, "loss": 0.001}``, in the units of what each key
+        names; or one number or a sequence, in those of each quantity as it is written. With none,
         a mean on the boundary ends undecided.
     n0
         The first stage. The guards against skewed outputs rely on about 20.
@@ -57,7 +57,7 @@ class Anytime:
         return schedule.until_decided(run, judge.look, int(self.n0), self.step)
 
     def guarantee(self, run: Run) -> str:
-        return f"{claim(run, self)}: {HOW_EXACT}"
+        return f"{claim(run, self)}: {how_exact(run, self)}"
 
     def __repr__(self) -> str:
         rare = [name for name in ("step", "constant") if getattr(self, name)]

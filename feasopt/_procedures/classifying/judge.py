@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,21 +16,15 @@ from feasopt._evidence.outside import Outside
 from feasopt._evidence.record import Record, Sample
 from feasopt._evidence.student import Student
 from feasopt._procedures.classifying import undecided
+from feasopt._procedures.denominators import Denominators
 from feasopt._procedures.protocol import Run, percent
 from feasopt._procedures.schedule import Progress
-from feasopt._procedures.tolerances import checked_tolerances
+from feasopt._procedures.tolerances import checked_zones
 from feasopt._regions.body import Body
-from feasopt._regions.region import Tolerance
+from feasopt._requirements.meaning import meaning_of
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import zones
 from feasopt_solvers.program import Array
-
-if TYPE_CHECKING:
-    from feasopt._procedures.classifying.anytime import Anytime
-
-# What every guarantee that rests on the evidence layer ends with.
-HOW_EXACT = (
-    "exactly so for normal outputs or declared bounds, and otherwise approximately: events too "
-    "rare for any system to have shown are not covered."
-)
 
 
 class Settings(Protocol):
@@ -40,6 +34,12 @@ class Settings(Protocol):
     def bounds(self) -> Any: ...
     @property
     def constant(self) -> Any: ...
+    @property
+    def scope(self) -> str: ...
+    @property
+    def n0(self) -> int: ...
+    @property
+    def step(self) -> float: ...
 
 
 class Judge:
@@ -52,12 +52,12 @@ class Judge:
     def __init__(
         self, run: Run, settings: Settings, levels: tuple[float, float], first_look: int | None
     ) -> None:
-        self.run, zones = run, run.region._zones(settings.tolerance)
-        checked_tolerances(run, settings.tolerance)
-        body, self.epsilon = zones.wide, zones.epsilon * zones.wide.uses.any(axis=1)
+        self.run, zoned = run, checked_zones(run, settings.tolerance)
+        body, self.epsilon = zoned.wide, zoned.epsilon * zoned.wide.uses.any(axis=1)
+        self.denominators, self.loose = Denominators.of_constraints(run, body.labels), zoned.given
         self.record = self._narrow = Record(run, body, settings.bounds, settings.constant)
-        if zones.narrow is not body:
-            self._narrow = Record(run, zones.narrow, settings.bounds, settings.constant)
+        if zoned.narrow is not body:
+            self._narrow = Record(run, zoned.narrow, settings.bounds, settings.constant)
         test = Student(levels[0], sequential=first_look is not None)
         self.inside = Inside(self.record, self.epsilon, test, run.solver)
         self.outside = Outside(self._narrow, self.epsilon, levels[1], run.solver, first_look)
@@ -66,7 +66,7 @@ class Judge:
         self._more = np.zeros((2, len(run.n)), dtype=np.int64)
 
     @classmethod
-    def of_every_system(cls, run: Run, settings: Anytime, first_look: int | None) -> Judge:
+    def of_every_system(cls, run: Run, settings: Settings, first_look: int | None) -> Judge:
         """A system cannot be wrong both ways, so each verdict gets its whole share of α."""
         # The union bound over systems needs no independence.
         beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
@@ -96,8 +96,11 @@ class Judge:
             shares = np.array([inside.min(axis=0), outside])
             feasible, infeasible = shares >= 1
             # Both can hold within the tolerance, where either is right: the mean's side settles it.
-            feasible &= ~infeasible | (sample.along.mean <= 0).all(axis=0)
-            self.run.decide(systems[feasible | infeasible], feasible[feasible | infeasible])
+            if (both := feasible & infeasible).any():
+                feasible[both] = self.run.region._body.contains(sample.mean[both])
+            self.run._give(systems[feasible | infeasible], feasible[feasible | infeasible])
+            if self.denominators.of_a_ratio.any():
+                self._shelve(systems[~(feasible | infeasible)])
             n = sample.along.n
             yield systems, Progress(n, shares, self.inside.test.boundary(n))
 
@@ -119,9 +122,15 @@ class Judge:
 
     def _progress(self, sample: Sample) -> tuple[Array, Array]:
         inside = self.inside.progress(sample, self.passed.take(sample.systems, axis=0).T)
+        np.putmask(inside, unsigned := self.denominators.unsigned(sample.systems), 0.0)
         if self._narrow is not self.record:
             sample = self._narrow.sample(sample.systems).at(sample.along.n)
-        return inside, self.outside.progress(sample, inside >= 1)
+        return inside, self.outside.progress(sample, inside >= 1, unsigned)
+
+    def _shelve(self, open_: Array) -> None:
+        """Stop sampling where only a ratio that has no value is left to judge."""
+        only_those = (self.denominators.hopeless(open_).T | self.passed[open_]).all(axis=1)
+        self.run._shelve(open_[only_those], self.denominators)
 
     def cautions_on(self, decided: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
         """A pass relies on every constraint, and a failure on those that the mean breaks."""
@@ -134,7 +143,7 @@ class Judge:
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         run = self.run
         yield from self.cautions_on(np.flatnonzero(run.decided), outputs)
-        if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1))):
+        if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1) & ~run._shelved)):
             yield from undecided.advice(self, open_, outputs)
 
 
@@ -142,15 +151,18 @@ def needing_no_data(run: Run, body: Body, epsilon: Array) -> Array:
     """Which (systems, constraints) hold whatever the data, as the baseline does against itself."""
     found = np.tile(~body.uses.any(axis=1), (len(run.n), 1))
     if run.baseline is not None:
-        names, A = list(run.region.names or ()), body.rows.A.copy()
-        for j in run.region._of_baseline:
-            if (own := names[j].removeprefix("baseline(")[:-1]) in names:
-                A[:, names.index(own)], A[:, j] = A[:, names.index(own)] + A[:, j], 0.0
+        A = body.rows.A.copy()
+        for own, its in meaning_of(run.region).pairs(run.region.names):
+            A[:, own], A[:, its] = A[:, own] + A[:, its], 0.0
         found[run.baseline, body.linear] |= ~A.any(axis=1) & (-body.rows.b <= epsilon[body.linear])
     return found
 
 
-def claim(run: Run, settings: Anytime) -> str:
+def claim(run: Run, settings: Settings) -> str:
     whom = "no verdict is" if settings.scope == "all" else "a given system's verdict is not"
-    by = " by the tolerance or more" if run.region._zones(settings.tolerance).given else ""
+    by = " by the tolerance or more" if zones(run.region, settings.tolerance).given else ""
     return f"With probability at least {percent(run.confidence)}, {whom} wrong{by}"
+
+
+def how_exact(run: Run, settings: Settings) -> str:
+    return cautions.how_exact(run, 1 - run.confidence, settings.bounds, settings.constant)

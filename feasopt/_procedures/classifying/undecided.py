@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from feasopt._evidence import guards
 from feasopt._evidence.cautions import Caution, caution, subjects
+from feasopt._evidence.inside import Inside
+from feasopt._evidence.record import Record
 from feasopt._evidence.shapes import sides
 from feasopt_solvers.program import Array
-
-if TYPE_CHECKING:
-    from feasopt._procedures.classifying.judge import Judge
 
 MOST_MORE = 10**9
 # A mean is "very near" the boundary if its whole confidence interval is within this many of one
@@ -21,9 +20,20 @@ MOST_MORE = 10**9
 _VERY_NEAR = 0.05
 
 
+class Judge(Protocol):
+    """What the advice asks of the judge."""
+
+    record: Record
+    inside: Inside
+    epsilon: Array
+    passed: Array
+
+    def more(self, systems: Array) -> Array: ...
+
+
 def advice(judge: Judge, systems: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
     """Say that a mean is on the boundary if the data show it, and else how many more it needs."""
-    names, open_ = subjects(judge.record.body, outputs), ~judge.passed[systems]
+    names, open_ = subjects(judge.record, outputs), ~judge.passed[systems]
     near = np.concatenate([_near(judge, group) for group in judge.record.groups(systems)]) & open_
     yield from caution(
         systems,

@@ -17,14 +17,12 @@ from feasopt._procedures.papers.triangle import (
     in_row_units,
     linear_rows,
 )
-from feasopt._procedures.protocol import Run, Steps, percent
-from feasopt._procedures.tolerances import checked_tolerances
+from feasopt._procedures.protocol import SCOPES, Run, Steps, percent
+from feasopt._procedures.tolerances import along_the_constraints, checked_zones
 from feasopt._regions.constraints import Rows
-from feasopt._regions.region import Tolerance
+from feasopt._requirements.tolerances import Tolerance
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
-
-SCOPES = ("all", "each")
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,8 @@ class BaturKim:
             checks.fraction("screening", self.screening, 0.05)
 
     def steps(self, run: Run) -> Steps:
-        rows, epsilon = linear_rows(run, self, checked_tolerances(run, self.tolerance))
+        given = along_the_constraints(run, checked_zones(run, self.tolerance), self)
+        rows, epsilon = linear_rows(run, self, given)
         k, s, n0 = len(run.n) if self.scope == "all" else 1, len(epsilon), int(self.n0)
         if (self.screening or 0) >= run.confidence:
             raise InputError("screening leaves no confidence. Make it small, such as 0.05.")

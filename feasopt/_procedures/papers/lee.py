@@ -20,9 +20,10 @@ from feasopt._procedures.papers.triangle import (
     linear_rows,
 )
 from feasopt._procedures.protocol import FEASIBLE, INFEASIBLE, UNDECIDED, Run, Steps, percent
-from feasopt._procedures.tolerances import checked_tolerances
+from feasopt._procedures.tolerances import along_the_constraints, checked_zones
 from feasopt._regions.constraints import Rows
-from feasopt._regions.region import Tolerance
+from feasopt._requirements.tolerances import Tolerance
+from feasopt._requirements.zones import Zones, zones
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -43,7 +44,7 @@ class FDP:
         checks.whole("c", self.c, 1)
 
     def steps(self, run: Run) -> Steps:
-        row, epsilon = _one_row(run, self, checked_tolerances(run, self.tolerance))
+        row, epsilon = _one_row(run, self, checked_zones(run, self.tolerance))
         n0, c = int(self.n0), int(self.c)
         h2 = np.array([h_squared(1 - run.confidence, len(run.n), n0, c, run.independent)])
         yield run.first_stage(n0)
@@ -71,7 +72,7 @@ class RFDP:
         checks.fraction("shrink", self.shrink, 0.5)
 
     def steps(self, run: Run) -> Steps:
-        row, (epsilon,) = _one_row(run, self, run.region._tolerances(self.tolerance))
+        row, (epsilon,) = _one_row(run, self, zones(run.region, self.tolerance))
         n0 = int(self.n0)
         h2 = h_squared(1 - run.confidence, 2 * len(run.n), n0, independent=run.independent)
         run.first_stage(2 * n0)
@@ -150,8 +151,8 @@ class _Check:
             yield systems, 1, walk
 
 
-def _one_row(run: Run, method: object, epsilon: Array) -> tuple[Rows, Array]:
-    rows, epsilon = linear_rows(run, method, epsilon)
+def _one_row(run: Run, method: object, given: Zones) -> tuple[Rows, Array]:
+    rows, epsilon = linear_rows(run, method, along_the_constraints(run, given, method))
     if len(epsilon) > 1:
         raise InputError(
             f"{type(method).__name__} takes one constraint, and this region has {len(epsilon)}. "

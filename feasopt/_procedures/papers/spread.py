@@ -13,6 +13,7 @@ from feasopt._inputs import checks
 from feasopt._procedures.protocol import Run
 from feasopt._regions.frame import frame_around, principal_axes
 from feasopt._regions.region import body_of
+from feasopt._requirements.meaning import meaning_of
 from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
@@ -62,7 +63,9 @@ def never_varied(run: Run, outputs: tuple[str, ...], finished: bool) -> list[Cau
     """Tell of verdicts that took an output's lack of variation at face value."""
     still, means = run.still(run.systems), run.mean(run.systems)
     doubtful = body_of(run.region).uses.any(axis=0) & ~(still.all(axis=0) & tells_apart(means))
-    sizes = [name for name, derived in run.region._derived.items() if derived.kind == "size"]
+    sizes = [
+        name for name, derived in meaning_of(run.region).derived.items() if derived.kind == "size"
+    ]
     doubtful &= ~np.isin(outputs, sizes)
     return caution(
         run.systems,

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 
 from feasopt._evidence.cautions import general_note
-from feasopt._procedures.denominators import least_denominators
 from feasopt._procedures.protocol import Run
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import body_of
@@ -40,9 +39,13 @@ def linear_rows(run: Run, method: object, epsilon: Array) -> tuple[Rows, Array]:
 
 def in_row_units(run: Run, epsilon: Array) -> Array:
     """Return the tolerances, once a first stage has shown the size of any ratio's denominator."""
-    if run.region._ratios:
-        run.explain(general_note(_ESTIMATED))
-    return epsilon * least_denominators(run)
+    if not run._denominators.of_a_ratio.any():
+        return epsilon
+    run.explain(general_note(_ESTIMATED))
+    means = run._denominators.means(systems := np.flatnonzero(run.n))
+    if np.isinf(least := means.min(axis=1, where=means > 0, initial=np.inf)).any():
+        raise run._denominators.refusal(systems[0])
+    return epsilon * least[body_of(run.region).uses.any(axis=1)]
 
 
 def h_squared(alpha: float, tests: int, n0: int, c: int = 1, independent: bool = True) -> float:

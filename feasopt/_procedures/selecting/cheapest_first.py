@@ -46,8 +46,7 @@ def _unwitnessed(contest: Contest, n0: int) -> int:
     """
     run, pick = contest.run, contest.pick()
     assert contest.judge is not None
-    ranges, used = contest.judge.record.ranges, contest.judge.record.body.uses.any(axis=0)
-    if pick is None or (ranges.declared | ranges.promised)[used].all():
+    if pick is None or contest.judge.record.is_exact(np.array([pick]))[0]:
         return 0
     wanted = min(n0 * (1 + np.count_nonzero(run.n == 0)), PATIENCE, run.max_per_system)
     return int(max(min(wanted - run.n[pick], run.remaining), 0))
@@ -56,7 +55,7 @@ def _unwitnessed(contest: Contest, n0: int) -> int:
 def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[Array, Array]:
     """``standing`` is in order of cost."""
     run = contest.run
-    standing = standing[run.n[standing] < run.max_per_system]
+    standing = standing[~run._exhausted[standing]]
     begun = standing[run.n[standing] > 0]
     # One that has had as much as is left of the budget lets dearer ones have their turn.
     if (patient := run.n[standing] < run.remaining).any():

@@ -18,20 +18,19 @@ remains, for at most r systems. Nothing here needs the systems to be independent
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from fractions import Fraction
 
 import numpy as np
 
 from feasopt._evidence.bounds import Bounds
-from feasopt._procedures.classifying.judge import Judge
+from feasopt._procedures.classifying.judge import Judge, Settings
 from feasopt._procedures.protocol import FEASIBLE, Run
 from feasopt._procedures.schedule import Progress
 from feasopt._regions.constraints import Rows
-from feasopt._regions.region import body_of
+from feasopt._regions.region import body_of, display_names
+from feasopt._requirements.objective import Objective
+from feasopt._requirements.requirement import Limit
 from feasopt_solvers.program import Array
-
-if TYPE_CHECKING:
-    from feasopt._procedures.selecting.procedure import Select
 
 # The share of α for ruling systems out. It is the larger, since many systems pay for it.
 _TO_RULE_OUT = 3 / 4
@@ -45,20 +44,22 @@ class Contest:
     infeasible.
     """
 
-    def __init__(self, run: Run, settings: Select) -> None:
-        self.run, self.within, objective = run, settings.within, settings.objective
+    def __init__(self, run: Run, objective: Objective, within: float, settings: Settings) -> None:
+        self.run, self.within = run, within
         constrained, count = bool(body_of(run.region).uses.any()), len(run.n)
         alpha = 1 - run.confidence
         to_pick = (1 - _TO_RULE_OUT) * alpha / max(count - 1, 1)
-        to_rule_out = _TO_RULE_OUT * alpha / (2 if constrained and objective.row else 1)
+        to_rule_out = _TO_RULE_OUT * alpha / (2 if constrained and objective.quantity else 1)
         self.judge, self.bounds = None, None
         self.shares = np.zeros((2, count))
         if constrained:
             self.judge = Judge(run, settings, (to_pick, to_rule_out), settings.n0)
         else:
             self.shares[0] = np.inf
-        if (row := objective.row) is not None:
-            row = Rows((str(objective.name),), objective.sign * row.A, objective.sign * row.b)
+        if objective.quantity is not None:
+            names = display_names(run.region.names, run.region.dim)
+            g = Limit(objective.quantity.form, int(objective.sign), Fraction(0)).row(names)
+            row = Rows((str(objective.name),), g[None, :-1], -g[-1:])
             found = Bounds(run, row, (to_rule_out, to_pick), settings.bounds, settings.constant)
             self.bounds = found
             self.mean, self.lower, self.upper = found.mean[0], found.lower[0], found.upper[0]
@@ -69,7 +70,7 @@ class Contest:
     def look(self, sampled: Array) -> None:
         """Judge these systems on all their data: an early pass must not outlive the evidence."""
         if self.judge is None:
-            self.run.decide(sampled, True)
+            self.run._give(sampled, True)
         else:
             self.judge.reopen(sampled)
             for systems, progress in self.judge.look(sampled):

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from feasopt._evidence import cautions
 from feasopt._evidence.cautions import Caution
 from feasopt._inputs import checks
-from feasopt._procedures import schedule
 from feasopt._procedures.classifying import undecided
-from feasopt._procedures.classifying.judge import HOW_EXACT
+from feasopt._procedures.classifying.judge import Settings, how_exact
 from feasopt._procedures.protocol import Run, Steps, percent
 from feasopt._procedures.selecting.cheapest_first import cheapest_first
 from feasopt._procedures.selecting.contest import Contest
 from feasopt._procedures.selecting.race import race
-from feasopt._regions.region import Tolerance
 from feasopt._requirements.objective import Objective
 
 
@@ -28,36 +25,31 @@ class Select:
 
     objective: Objective
     within: float
-    tolerance: Tolerance
-    n0: int
-    bounds: Any
-    step: float
-    constant: Any
+    tests: Settings
     contest: Contest = field(init=False)
 
     def __post_init__(self) -> None:
         self.within = float(checks.spread("within", self.within, ()))
-        schedule.check(self.n0, self.step)
-        self.n0 = int(self.n0)
 
     def steps(self, run: Run) -> Steps:
-        self.contest = Contest(run, self)
+        self.contest = Contest(run, self.objective, self.within, self.tests)
         run.explain(self._cautions)
-        sample = cheapest_first if self.objective.row is None else race
-        return sample(self.contest, self.n0, self.step)
+        sample = cheapest_first if self.objective.quantity is None else race
+        return sample(self.contest, int(self.tests.n0), self.tests.step)
 
     def guarantee(self, run: Run) -> str:
         margin = f" by more than {self.within:g}" if self.within else ""
         if self.contest.judge is None:
             claim = f"no system is better than the pick{margin}"
         else:
-            loose = run.region._zones(self.tolerance).given
+            loose = self.contest.judge.loose
             meets = "is inside the limits by the tolerance" if loose else "meets the limits"
             claim = f"the pick breaks no limit{' by the tolerance or more' * loose}, "
             if self.objective.name is not None:
                 claim += f"no system that {meets} is better{margin}, "
             claim += f'and "none feasible" is said only if no system {meets}'
-        return f"With probability at least {percent(run.confidence)}, {claim}: {HOW_EXACT}"
+        caveat = how_exact(run, self.tests)
+        return f"With probability at least {percent(run.confidence)}, {claim}: {caveat}"
 
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         """Qualify the evidence that the answer rests on, and say what stood in the way of one."""
@@ -75,7 +67,7 @@ class Select:
             yield from cautions.of_the_data(record, compared, relied_on, outputs, tested)
         if not finished:
             return
-        rivals = rivals[run.n[rivals] > 1]
+        rivals = rivals[(run.n[rivals] > 1) & ~run._shelved[rivals]]
         in_doubt = ~contest.passed[rivals] & (contest.mean[rivals] < bar)
         if judge is not None and in_doubt.any():
             yield from undecided.advice(judge, rivals[in_doubt], outputs)

@@ -44,7 +44,7 @@ def race(contest: Contest, n0: int, step: float) -> Steps:
 def _leader(contest: Contest, standing: Array) -> int | None:
     """Of those that look feasible and within δ of the best, return the quickest to prove."""
     run = contest.run
-    hopeful = contest.looks_feasible & (contest.passed | (run.n < run.max_per_system))
+    hopeful = contest.looks_feasible & (contest.passed | ~run._exhausted)
     if not len(systems := standing[hopeful[standing]]):
         return None
     behind = contest.mean[systems] - contest.mean[systems].min()
@@ -73,7 +73,7 @@ def _requests(
         wanted[to_judge] = schedule.until_next_look(contest.towards(UNDECIDED, to_judge), step)
     if leader is not None and by_objective.any():
         _separate(contest, leader, rivals[by_objective], step, wanted)
-    sampled = np.flatnonzero((wanted > 0) & (run.n < run.max_per_system))
+    sampled = np.flatnonzero((wanted > 0) & ~run._exhausted)
     return sampled, wanted[sampled]
 
 
@@ -86,7 +86,7 @@ def _nearer_to_worse(contest: Contest, leader: int | None, rivals: Array) -> Arr
     # The leader's own bound will take up to half of the gap.
     left = gap - np.minimum(contest.upper[leader] - contest.mean[leader], gap / 2)
     share = ratio(left, mean - contest.lower[rivals], tie=0.0)
-    stuck = contest.passed[rivals] | (run.n[rivals] >= run.max_per_system)
+    stuck = contest.passed[rivals] | run._exhausted[rivals]
     return stuck | (gap >= 0) & (np.nan_to_num(share) >= contest.shares[1, rivals])
 
 
@@ -97,7 +97,7 @@ def _separate(contest: Contest, leader: int, rivals: Array, step: float, wanted:
     What comes off the leader's serves against all its rivals.
     """
     run, mean, lower = contest.run, contest.mean, contest.lower[rivals]
-    capped = run.n[rivals] >= run.max_per_system
+    capped = run._exhausted[rivals]
     # No bound on the leader could beat these, so they must be sampled in any case.
     ahead = lower <= mean[leader] - contest.within
     own = ratio(run.n[[leader]], contest.upper[[leader]] - mean[leader], tie=np.inf)[0]
@@ -106,7 +106,7 @@ def _separate(contest: Contest, leader: int, rivals: Array, step: float, wanted:
     theirs = theirs[np.isfinite(theirs) | (lower >= contest.lower[leader] - contest.within)].sum()
 
     early = (ahead & ~capped).any() and not step
-    leads = own < theirs * (_ON_TRUST if early else 1) and run.n[leader] < run.max_per_system
+    leads = own < theirs * (_ON_TRUST if early else 1) and not run._exhausted[leader]
     if leads:
         wanted[leader] = max(wanted[leader], _more(run, np.array([leader]), step)[0])
     if (early or step or not leads) and len(chosen := rivals[ahead] if early else rivals):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from feasopt._evidence.cautions import Caution
 from feasopt._evidence.intervals import Intervals
 from feasopt._evidence.shapes import ratio
 from feasopt._procedures import schedule
-from feasopt._procedures.classifying.judge import HOW_EXACT
+from feasopt._procedures.classifying.judge import Settings, how_exact
+from feasopt._procedures.denominators import Denominators
 from feasopt._procedures.protocol import UNDECIDED, Run, Steps, percent
 from feasopt._procedures.sweeping.rectangles import Rectangles
-from feasopt._procedures.tolerances import warn_if_it_dwarfs
-from feasopt._requirements.derived import Ratio
+from feasopt._procedures.tolerances import warn_if_any_dwarfs
 from feasopt._requirements.limits import Limits
+from feasopt._requirements.quantity import Ratio, Slack
 from feasopt_solvers.program import Array
 
 
@@ -27,47 +27,34 @@ class Sweeping:
     """It serves one run, whose ``intervals`` it keeps. A system is decided once it is settled."""
 
     limits: Limits
-    n0: int
-    bounds: Any
-    step: float
-    constant: Any
+    tests: Settings
     intervals: Intervals = field(init=False)
 
-    def __post_init__(self) -> None:
-        schedule.check(self.n0, self.step)
-        self.n0 = int(self.n0)
-
     def steps(self, run: Run) -> Steps:
-        self._run, alpha = run, 1 - run.confidence
-        self.intervals = Intervals(run, self.limits, alpha, self.bounds, self.constant)
-        for limit in self.limits.listed:
-            epsilon = self.limits.quantities[limit.quantity].tolerance
-            size = min(limit.value, 1 - limit.value) if limit.key.startswith("P(") else limit.value
-            if warn_if_it_dwarfs(run, epsilon, size, limit.label, limit.key):
-                break
+        self._run, alpha, tests = run, 1 - run.confidence, self.tests
+        self.intervals = Intervals(run, self.limits, alpha, tests.bounds, tests.constant)
+        forms = (each.requirement.tested.form for each in self.limits.listed)
+        self._denominators = Denominators(run, [f if isinstance(f, Ratio) else None for f in forms])
+        warn_if_any_dwarfs(run, ((k.requirement, Slack(k.tolerance)) for k in self.limits.listed))
         run.explain(self._cautions)
-        return schedule.until_decided(run, self._look, self.n0, self.step)
+        return schedule.until_decided(run, self._look, int(tests.n0), tests.step)
 
     def guarantee(self, run: Run) -> str:
-        loose = any(quantity.tolerance for quantity in self.limits.quantities)
         return (
             f"With probability at least {percent(run.confidence)}, no verdict from this sweep is "
-            f"wrong{' by the tolerance or more' * loose}, on any limit or region: {HOW_EXACT}"
+            f"wrong{' by the tolerance or more' * self.limits.loose}, on any limit or region: "
+            f"{how_exact(run, self.tests)}"
         )
 
     def rectangles(self) -> Rectangles:
         return self._rectangles(self._run.systems, *self.intervals.for_any_limits())
 
     def __repr__(self) -> str:
-        return f"sweep(n0={self.n0}, bounds={self.bounds!r}, step={self.step!r})"
+        return f"sweep(n0={self.tests.n0}, bounds={self.tests.bounds!r}, step={self.tests.step!r})"
 
     def _rectangles(self, systems: Array, lower: Array, upper: Array) -> Rectangles:
-        mean, values = np.where(self._run.n[systems, None], self._run.mean(systems), np.nan), []
-        for block in (quantity.block for quantity in self.limits.quantities):
-            if isinstance(block, Ratio):
-                values.append(block.quantity.at(mean))
-            else:
-                values.append(block.values(mean)[:, 0])
+        mean = np.where(self._run.n[systems, None], self._run.mean(systems), np.nan)
+        values = [each.form.at(mean, self.intervals.names) for each in self.limits.quantities]
         return Rectangles(self.limits, lower, np.column_stack(values), upper)
 
     def _unsettled(self, systems: Array) -> Array:
@@ -79,7 +66,10 @@ class Sweeping:
         for systems in near.record.groups(self.intervals.look(sampled)):
             unsettled = self._unsettled(systems)
             run.withdraw(systems)
-            run.decide(systems[~unsettled.any(axis=0)], True)
+            run._give(systems[~unsettled.any(axis=0)], True)
+            if self._denominators.of_a_ratio.any():
+                only_those = (self._denominators.hopeless(systems) | ~unsettled).all(axis=0)
+                run._shelve(systems[only_those & unsettled.any(axis=0)], self._denominators)
             # The limit that is furthest from settled says when to look again.
             share = np.where(unsettled, self._shares(systems), np.inf).min(axis=0)
             n = run.n[systems]
@@ -102,11 +92,11 @@ class Sweeping:
         relied_on = np.ones((len(looked), len(record.body.labels)), dtype=bool)
         tested = self.intervals.ends.ravel(), self.intervals.levels.ravel()
         yield from cautions.of_the_data(record, looked, relied_on, outputs, tested)
-        if finished and len(open_ := looked[~run.decided[looked]]):
+        if finished and len(open_ := looked[~(run.decided | run._shelved)[looked]]):
             yield from cautions.caution(
                 open_,
                 self._unsettled(open_).T,
-                [limit.label for limit in self.limits.listed],
+                [limit.requirement.label for limit in self.limits.listed],
                 "not settled",
                 "Some limit is not settled for {}. If a mean is on a limit, only a tolerance can "
                 "settle it.",

@@ -1,0 +1,54 @@
+"""Which quantities a result shows, and their estimates."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from feasopt._procedures.protocol import Run
+from feasopt._regions.region import display_names
+from feasopt._requirements.meaning import meaning_of
+from feasopt._requirements.quantity import Estimate, Linear, Percentile, Quantity
+from feasopt._results.report import parts_of
+from feasopt._results.reporter import Reporter
+
+
+def shown(run: Run, reporter: Reporter) -> dict[str, Any]:
+    """Return the fields of a ``Report`` that hold what is not simply an output's mean."""
+    meaning, names = meaning_of(run.region), run.region.names or ()
+    listed = [Quantity(ratio.text, ratio, ()) for ratio in meaning.ratios]
+    listed += [each for each in meaning.quantities if each.short_name]
+    listed += [each for each in meaning.estimated if names and each.name not in names]
+    listed += [_difference(run, names[own], names[its]) for own, its in meaning.pairs(names)]
+    found = {
+        each.name: estimate(run, each) for each in listed if not isinstance(each.form, Percentile)
+    }
+
+    reported = reporter.estimates()
+    asked = {each.name for each in reporter.reported.quantities[: reporter.reported.asked]}
+    # A percentile stands in the table for the probability that it is tested by.
+    stated = meaning.requirements.values()
+    untabled = {e.tested.form.text for e in stated if e.quantity.name in reported}
+    untabled -= {e.quantity.form.text for e in stated} | asked
+    untabled |= {each.form.text for each in meaning.quantities if each.short_name} - set(names)
+    named = (*meaning.quantities, *reporter.reported.quantities)
+    return {
+        "_parts": parts_of(run.region),
+        "_quantities": found,
+        "_reported": reported,
+        "_untabled": frozenset(untabled),
+        "_glossary": {each.short_name: each.text for each in named if each.short_name},
+    }
+
+
+def estimate(run: Run, quantity: Quantity) -> Estimate:
+    means, cov = run._moments.means_and_errors()[0], run._moments.of_the_means()
+    names = display_names(run.region.names, run.region.dim)
+    return quantity.scaled(quantity.form.estimate(means, cov, names))
+
+
+def _difference(run: Run, own: str, its: str) -> Quantity:
+    """The replications are paired, so this is sharper than the two means beside it suggest."""
+    text, derived = f"{own} - {its}", meaning_of(run.region).derived
+    columns = {name: derived.get(name) for name in (own, its)}
+    return Quantity(text, Linear(text, columns, {(own,): Fraction(1), (its,): Fraction(-1)}), ())

@@ -1,0 +1,59 @@
+"""The options that every kind of run shares, as one value."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from feasopt._procedures.protocol import Method
+from feasopt._results import tables
+from feasopt._running import settings
+from feasopt.oracles._solver import SolverLike
+from feasopt_solvers.errors import InputError
+
+
+@dataclass(frozen=True)
+class Options:
+    """``classify`` describes them. A ``Study`` has no use for the last four."""
+
+    confidence: float = 0.95
+    budget: int | None = None
+    max_per_system: int = 100_000
+    solver: SolverLike = "auto"
+    rng: Any = None
+    store: str | os.PathLike[str] | None = None
+    report: Any = None
+    baseline: Any = None
+    common: bool = False
+    workers: int = 1
+    executor: Any = None
+    progress: Any = None
+    check_store: bool = True
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Options:
+        """Pick the options out of a public function's arguments."""
+        names = (field.name for field in dataclasses.fields(cls))
+        return cls(**{name: arguments[name] for name in names if name in arguments})
+
+
+def with_tolerance(method: Any, tolerance: Any) -> Method:
+    """Return the method with the ``tolerance=`` that was given beside it, if any was."""
+    if tolerance is None:
+        return method
+    name = type(method).__name__
+    if "tolerance" not in getattr(method, "__dataclass_fields__", ()):
+        raise InputError(f"{name} takes no tolerance. Leave tolerance= out, or use Anytime.")
+    if tables.any_of(method.tolerance):
+        raise InputError(f"tolerance was given twice, here and in {name}(...). Keep one.")
+    return dataclasses.replace(method, tolerance=tolerance)
+
+
+def new_run(names: Any, region: Any, options: Options, needs_baseline: bool) -> Any:
+    o = options
+    return settings.new_run(
+        names, region, o.confidence, o.budget, o.max_per_system, o.solver, o.baseline, o.common
+    )

@@ -38,8 +38,10 @@ class Ranges:
         self.promised |= self._given[0] == self._given[1]
         self.constant, self.varied = self.promised.copy(), np.zeros(region.dim, dtype=bool)
         self._count(scalars=set())
-        self._only_0_or_1 = np.tile(~self.declared, (len(statistics.n), 1))
-        self._any_0_or_1 = np.full(len(statistics.n), not self.declared.all())
+        # A count of an array's entries is no indicator, though it may not yet have passed one.
+        open_ = ~self.declared & [not origin.is_an_event for origin in self._origins]
+        self._only_0_or_1 = np.tile(open_, (len(statistics.n), 1))
+        self._any_0_or_1 = np.full(len(statistics.n), open_.any())
 
     @property
     def exact(self) -> Array:

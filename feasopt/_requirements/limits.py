@@ -95,8 +95,7 @@ class Limits:
             for requirement in requirements:
                 place = _place(swept, requirement)
                 listed.append(Listed(requirement, place, epsilon))
-        percentiles = [key for key, _ in ladders if isinstance(key.form, Percentile)]
-        region = estimating(None, [*swept.values(), *percentiles])
+        region = estimating(None, [key for key, _ in ladders], [q.form for q in swept.values()])
         if not any(hasattr(familiar(side), "items") for side in (upper, lower)):
             region = everywhere(region.dim, None)
         keys = tuple(zip((key for key, _ in ladders), tolerances, strict=True))

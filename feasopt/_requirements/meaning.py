@@ -19,7 +19,6 @@ from feasopt._requirements.quantity import (
     Curved,
     Form,
     Linear,
-    Percentile,
     Quantity,
     Ratio,
 )
@@ -39,14 +38,16 @@ class Meaning:
         The simulator's outputs that the run needs, in the order in which it may give them.
     requirements
         The constraints that were text, by label.
-    estimated
+    estimated, tested
         Quantities that the run works on without limiting them: its objective, or what it sweeps.
+        And the functions of means that it bounds for their sake.
     """
 
     derived: Mapping[str, Derived] = field(default_factory=dict)
     sources: tuple[str, ...] = ()
     requirements: Mapping[str, Requirement] = field(default_factory=dict)
     estimated: tuple[Quantity, ...] = ()
+    tested: tuple[Form, ...] = ()
     # Whether the outputs were gathered from several arguments, so that their order is not plain.
     gathered: bool = False
 
@@ -63,8 +64,7 @@ class Meaning:
     @cached_property
     def ratios(self) -> tuple[Ratio, ...]:
         """Each ratio that the run relies on, once."""
-        forms = [each.tested.form for each in self.requirements.values()]
-        forms += [quantity.form for quantity in self.estimated]
+        forms = (*(each.tested.form for each in self.requirements.values()), *self.tested)
         return tuple({form.text: form for form in forms if isinstance(form, Ratio)}.values())
 
     @property
@@ -138,11 +138,15 @@ def derived_among(parts: Iterable[Columns]) -> dict[str, Derived]:
     return {name: derived for part in parts for name, derived in part.items() if derived}
 
 
-def estimating(region: Region | None, quantities: Sequence[Quantity]) -> Region:
-    """Return a region with the further outputs that these need. With none, it limits nothing."""
+def estimating(
+    region: Region | None, quantities: Sequence[Quantity], tested: Sequence[Form]
+) -> Region:
+    """Return a region with the further outputs of the forms that some quantities are tested by.
+
+    With no region to start from, it limits nothing.
+    """
     limited = () if region is None else display_names(region.names, region.dim)
-    # A percentile is no function of means. Its entries reach the tables by another way.
-    wanted = [each.form.columns for each in quantities if not isinstance(each.form, Percentile)]
+    wanted = [form.columns for form in tested]
     names = tuple(dict.fromkeys((*limited, *(name for columns in wanted for name in columns))))
     meaning = Meaning() if region is None else meaning_of(region)
     sources = (*meaning.sources, *(name for quantity in quantities for name in quantity.sources))
@@ -157,6 +161,7 @@ def estimating(region: Region | None, quantities: Sequence[Quantity]) -> Region:
         derived={**meaning.derived, **derived_among(wanted)},
         sources=tuple(dict.fromkeys(sources)),
         estimated=(*meaning.estimated, *quantities),
+        tested=(*meaning.tested, *tested),
         gathered=meaning.gathered or 0 < len(limited) < len(names),
     )
     return whole

@@ -66,7 +66,7 @@ def with_objective(
         )
     if region is not None and not positions_of(quantity.sources):
         region = _named(region, quantity.sources, offered)
-    return estimating(region, [quantity]), quantity
+    return estimating(region, [quantity], [quantity.form]), quantity
 
 
 def carried_over(tolerance: Tolerance, region: Region, whole: Region) -> Tolerance:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -20,25 +21,25 @@ def shown(run: Run, reporter: Reporter) -> dict[str, Any]:
     listed += [each for each in meaning.quantities if each.short_name]
     listed += [each for each in meaning.estimated if names and each.name not in names]
     listed += [_difference(run, names[own], names[its]) for own, its in meaning.pairs(names)]
-    found = {
-        each.name: estimate(run, each) for each in listed if not isinstance(each.form, Percentile)
-    }
-
+    found = {each.name: estimate(run, each) for each in listed if _can_estimate(each, names)}
     reported = reporter.estimates()
-    asked = {each.name for each in reporter.reported.quantities[: reporter.reported.asked]}
-    # A percentile stands in the table for the probability that it is tested by.
-    stated = meaning.requirements.values()
-    untabled = {e.tested.form.text for e in stated if e.quantity.name in reported}
-    untabled -= {e.quantity.form.text for e in stated} | asked
-    untabled |= {each.form.text for each in meaning.quantities if each.short_name} - set(names)
-    named = (*meaning.quantities, *reporter.reported.quantities)
+
+    # A percentile stands in the table for the probabilities that it is tested by.
+    named, estimated = (*meaning.quantities, *reporter.reported.quantities), found | reported
+    as_written = {each.name if each.name in estimated else each.form.text for each in named}
     return {
         "_parts": parts_of(run.region),
         "_quantities": found,
         "_reported": reported,
-        "_untabled": frozenset(untabled),
+        "_leading": tuple(each.name for each in meaning.quantities if each.name in reported),
+        "_untabled": frozenset(ratio.text for ratio in meaning.ratios) - as_written,
         "_glossary": {each.short_name: each.text for each in named if each.short_name},
     }
+
+
+def _can_estimate(quantity: Quantity, names: Sequence[str]) -> bool:
+    """A percentile is no function of the means, so the reporter estimates it."""
+    return set(quantity.form.columns) <= set(names) and not isinstance(quantity.form, Percentile)
 
 
 def estimate(run: Run, quantity: Quantity) -> Estimate:

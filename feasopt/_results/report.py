@@ -57,6 +57,8 @@ class Report(ABC):
     _reported: dict[str, Estimate] = field(default_factory=dict)
     # What the frame has but the printed table leaves out, since it shows that in another way.
     _untabled: frozenset[str] = frozenset()
+    # Those of the reported quantities that are limited too, and so come first in the table.
+    _leading: tuple[str, ...] = ()
     # What each short name stands for.
     _glossary: dict[str, str] = field(default_factory=dict)
 
@@ -119,11 +121,12 @@ class Report(ABC):
 
     def _framed(self, before: list[Column], after: list[Column], sentences: list[str]) -> Table:
         """Return a table of these columns about the means, and these sentences before the rest."""
-        shown = {k: v for k, v in self._estimates().items() if k not in self._untabled}
+        estimates = self._estimates()
+        shown = {k: estimates[k] for k in (*self._leading, *estimates) if k not in self._untabled}
         columns = [
             Column("system", lambda i: label(self.names[i]), words=True),
             *before,
-            *tables.estimate_columns(shown, len(self._reported)),
+            *tables.estimate_columns(shown, len(self._reported.keys() - set(self._leading))),
             *after,
             Column("caution", lambda i: self.cautions[i], words=True),
         ]

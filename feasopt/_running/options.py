@@ -53,7 +53,17 @@ def with_tolerance(method: Any, tolerance: Any) -> Method:
 
 
 def new_run(names: Any, region: Any, options: Options, needs_baseline: bool) -> Any:
-    o = options
-    return settings.new_run(
-        names, region, o.confidence, o.budget, o.max_per_system, o.solver, o.baseline, o.common
+    o, own = options, bool(region._of_baseline)
+    run = settings.new_run(
+        names,
+        region,
+        o.confidence,
+        o.budget,
+        o.max_per_system,
+        o.solver,
+        o.baseline if own or not needs_baseline else None,
+        o.common,
     )
+    if needs_baseline and not own:
+        run.baseline = list(names).index(o.baseline)
+    return run

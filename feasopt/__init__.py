@@ -22,12 +22,15 @@ from feasopt._requirements.parsing import parse_region
 from feasopt._results.result import Result
 from feasopt._results.selection import Selection
 from feasopt._results.sweep import Sweep
+from feasopt._results.threshold import Threshold
 from feasopt._running.classify import classify, replicate
 from feasopt._running.driver import Interrupted
 from feasopt._running.select import select
 from feasopt._running.study import Study
 from feasopt._running.sweep import sweep
+from feasopt._running.threshold import threshold
 from feasopt._simulation.grid import grid
+from feasopt._simulation.space import Space
 from feasopt._simulation.systems import Batched, Normal
 from feasopt._version import __version__
 from feasopt_solvers.errors import (
@@ -74,9 +77,11 @@ __all__ = [
     "Separable",
     "SimulationError",
     "SolverError",
+    "Space",
     "StoreError",
     "Study",
     "Sweep",
+    "Threshold",
     "TwoStage",
     "__version__",
     "assess",
@@ -96,4 +101,5 @@ __all__ = [
     "select",
     "solvers",
     "sweep",
+    "threshold",
 ]

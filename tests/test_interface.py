@@ -13,7 +13,7 @@ from feasopt._cli import parser
 
 # Users receive these, or subclass or look into them. Their constructors are not promised.
 MADE_BY_US = {"Answer", "Batch", "Capability", "Comparison", "Hyperplane", "Method", "Probability"}
-MADE_BY_US |= {"Region", "Result", "Run", "Selection", "Status", "Sweep"}
+MADE_BY_US |= {"Region", "Result", "Run", "Selection", "Status", "Sweep", "Threshold"}
 
 
 def public(module=feasopt):
@@ -66,7 +66,8 @@ def listed():
 
 
 def extends(now, then):
-    """A signature may gain optional parameters, after all those that it had."""
+    """A signature may gain optional parameters, after all those of their kind that it had."""
+    now = re.sub(r"(, \w+=\w+)+, /", ", /", now) if "=None, /" not in then else now
     added = now.removeprefix(then.removesuffix(")"))
     optional = re.fullmatch(r"(, \*)?((, )?(\w+=[^=]+|\*\*\w+))*\)", added)
     return now == then or (then.endswith(")") and added != now and optional)

@@ -7,6 +7,7 @@ below. So the bounds hold at all sample sizes together, whatever decides when sa
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,25 +24,26 @@ from feasopt_solvers.program import Array
 class Bounds:
     """``mean``, ``lower`` and ``upper`` are those of each row's g, (rows, systems).
 
-    ``levels`` has the β of a lower bound and of an upper one. ``limits`` has, for each row, any
-    fixed values that its bounds will be held against.
+    ``tests`` are those of a lower bound and of an upper one. ``limits`` has, for each row, any
+    fixed values that its bounds will be held against. ``hidden`` is any upward jump that each system
+    is known from elsewhere to be able to make.
     """
 
     def __init__(
         self,
         statistics: Statistics,
         rows: Rows,
-        levels: tuple[float, float],
+        tests: tuple[Student, Student],
         bounds: Any,
         constant: Any,
         limits: Sequence[Array] = (),
     ) -> None:
         body = Body((rows,), np.zeros(rows.A.shape[1]))
         self.record = Record(statistics, body, bounds, constant)
-        self.below, self.above = map(Student, levels)
+        self.below, self.above = tests
         self._limits = limits
         shape = (len(rows.b), len(statistics.n))
-        self.mean = np.full(shape, np.nan)
+        self.mean, self.hidden = np.full(shape, np.nan), np.zeros(shape)
         self.lower, self.upper = np.full(shape, -np.inf), np.full(shape, np.inf)
 
     def look(self, sampled: Array, highest: Array, lowest: Array) -> Array:
@@ -54,6 +56,9 @@ class Bounds:
         reopened = np.flatnonzero(doubted.any(axis=1)) if doubted is not None else sampled[:0]
         for systems in self.record.groups(together(sampled, reopened)):
             along = self.record.sample(systems).along
+            if (hidden := self.hidden[:, systems]).any():
+                jump = np.maximum(along.above.jump, hidden)
+                along = replace(along, above=replace(along.above, jump=jump))
             self.mean[:, systems] = along.mean
             on_one = np.zeros(along.mean.shape, dtype=bool)
             for k, values in enumerate(self._limits if not along.sd.all() else ()):

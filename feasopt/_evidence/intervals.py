@@ -14,6 +14,7 @@ import numpy as np
 
 from feasopt._evidence.bounds import Bounds, together
 from feasopt._evidence.moments import Statistics
+from feasopt._evidence.student import Student
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import display_names
 from feasopt._requirements.limits import Limits, Listed
@@ -45,7 +46,7 @@ class Intervals:
         beta = alpha / (2 * len(self.tests) * count)
         at = [self.levels[self.ends == k] for k in range(len(self.tests))]
         self.near, self._far = (
-            Bounds(statistics, rows, (beta, beta), bounds, constant, at) for _ in range(2)
+            Bounds(statistics, rows, (Student(beta),) * 2, bounds, constant, at) for _ in range(2)
         )
         self.lower, self.upper = self.near.lower.copy(), self.near.upper.copy()
         self._highest = np.array([[levels.max(initial=-np.inf)] for levels in at])

@@ -24,6 +24,8 @@ from feasopt_solvers.program import Array
 # standard deviations, and the first lets five replications settle a clear case.
 EFFECTS = np.array([300.0, 1.5, 0.2, 0.02, 1e-3, 3e-5])
 WEIGHTS = np.array([0.02, 0.13, 0.45, 0.27, 0.11, 0.02])
+# Common streams take most of the noise out of a difference, so its effect is often near one.
+SHARP_WEIGHTS = np.array([0.03, 0.52, 0.27, 0.11, 0.06, 0.01])
 # Counts 1.5% apart. A procedure that looks only at these has few boundaries to solve.
 COUNTS = np.unique(np.ceil(1.015 ** np.arange(2_880)).astype(np.int64))
 # Boundaries are remembered below this count, which is above the default cap on a system.

@@ -70,9 +70,10 @@ class Outside:
             )
         return self._tests_by_constants[key]
 
-    def progress(self, sample: Sample, passed: Array, unsigned: Array) -> Array:
+    def progress(self, sample: Sample, passed: Array, unsigned: Array) -> tuple[Array, Array]:
         """Return each system's best distance over its margin: at one, it is shown outside.
 
+        Each constraint's own comes too, (constraints, systems).
         The linear constraints that have ``passed`` are not tested alone. Nor are those that are
         ``unsigned``, as a ratio's is until its denominator is positive, and they bar a joint test.
         """
@@ -83,11 +84,11 @@ class Outside:
         np.putmask(each, passed | unsigned | ~body.linear[:, None], -np.inf)
         progress, signed = each.max(axis=0), ~unsigned.any(axis=0)
         if joint_test is None:
-            return progress
+            return progress, each
         if body.curved and self._bounded:
             box = shapes.rectangle(self.record, sample, joint_test.beta)
             joint = _convex.touching(self.narrow, box, self.solver).lower
-            return np.maximum(progress, np.where(signed, joint, 0.0))
+            return np.maximum(progress, np.where(signed, joint, 0.0)), each
 
         violated = excess > 0
         if body.curved:
@@ -97,7 +98,7 @@ class Outside:
         if len(index := np.flatnonzero(hopeful & signed & (progress < 1))):
             joint = self._together(sample.take(index), excess[:, index], joint_test)
             progress[index] = np.maximum(progress[index], joint)
-        return progress
+        return progress, each
 
     @property
     def _bounded(self) -> bool:

@@ -19,6 +19,7 @@ from feasopt_solvers.program import Array
 class Ranges:
     """Masks over the outputs, (m,): ``declared`` bounds, and ``constant`` within each system.
 
+    ``given`` has the user's own lowest and highest values, which are infinite where there are none.
     ``binary``, (r, m), marks the other outputs that have shown only 0 and 1. Of the declared ones,
     those that are ``counted`` say whether an event happened, so they have bounds of their own.
     """
@@ -28,14 +29,14 @@ class Ranges:
         self.outputs, meaning = display_names(region.names, region.dim), meaning_of(region)
         self._origins = [meaning.origin(name) for name in self.outputs]
         self._pairs = np.array(meaning.pairs(region.names), dtype=int).reshape(-1, 2).T
-        self._given = np.array(_declared_bounds(bounds, region.names or (), region.dim))
+        self.given = np.array(_declared_bounds(bounds, region.names or (), region.dim))
         self.promised = _declared_constants(constant, self.outputs)
         # What is said of an output holds for the baseline's too.
         own, its = self._pairs
-        unsaid = np.isinf(self._given[0, its])
-        self._given[:, its[unsaid]] = self._given[:, own[unsaid]]
+        unsaid = np.isinf(self.given[0, its])
+        self.given[:, its[unsaid]] = self.given[:, own[unsaid]]
         self.promised[its] |= self.promised[own]
-        self.promised |= self._given[0] == self._given[1]
+        self.promised |= self.given[0] == self.given[1]
         self.constant, self.varied = self.promised.copy(), np.zeros(region.dim, dtype=bool)
         self._count(scalars=set())
         # A count of an array's entries is no indicator, though it may not yet have passed one.
@@ -51,7 +52,7 @@ class Ranges:
 
     def observe(self, batch: Batch) -> None:
         systems = batch.systems
-        if np.isfinite(self._given).any():
+        if np.isfinite(self.given).any():
             self._refuse_outside(batch)
         if not self.varied.all():
             varies = ~self.statistics.still(systems) & (self.statistics.n[systems, None] > 1)
@@ -84,8 +85,8 @@ class Ranges:
     def _count(self, scalars: set[Derived]) -> None:
         """Give bounds to the events of one entry. ``scalars`` are the sizes that are always one."""
         single = [o.is_an_event and (o.kind == "value" or o.size in scalars) for o in self._origins]
-        self.counted = np.array(single) & np.isinf(self._given[0]) & ~self.promised
-        self.low, self.high = np.where(self.counted, [[0.0], [1.0]], self._given)
+        self.counted = np.array(single) & np.isinf(self.given[0]) & ~self.promised
+        self.low, self.high = np.where(self.counted, [[0.0], [1.0]], self.given)
         self.declared = np.isfinite(self.low) & ~self.promised
 
     def binary(self, systems: Array) -> Array:
@@ -107,7 +108,7 @@ class Ranges:
 
     def _refuse_outside(self, batch: Batch) -> None:
         slack = checks.ROUNDING * np.abs(batch.rows)
-        outside = (batch.rows + slack < self._given[0]) | (batch.rows - slack > self._given[1])
+        outside = (batch.rows + slack < self.given[0]) | (batch.rows - slack > self.given[1])
         for row, j in np.argwhere(outside)[:1]:
             i = np.searchsorted(batch.starts, row, side="right") - 1
             system = batch.systems[i]

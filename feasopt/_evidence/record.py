@@ -80,7 +80,7 @@ class Record:
         self._first_mean = np.zeros((count, body.dim))
         self._first_normals = np.zeros((count, len(body.curved), body.dim))
         self._witnesses: dict[str, Witnesses] = {}
-        self._tame_spread: Array | None = None
+        self._tame_spread, self._tame_among = np.zeros(len(body.labels)), 0
         self._range: dict[Tally, Array] = {}
         statistics.watch(self._observe)
 
@@ -90,9 +90,11 @@ class Record:
         Returns the (systems, constraints) whose margins may have grown, or None if there are none.
         """
         tally, uses = self.along, self.body.uses
-        if self._tame_spread is None:
+        # Systems may come a few at a time, and the first of them may all be wild.
+        if np.count_nonzero(self.statistics.n) >= 2 * self._tame_among:
             spreads = tally.spread[self.statistics.n > 0]
             self._tame_spread = np.quantile(spreads, 0.25, axis=0, method="lower")
+            self._tame_among = len(spreads)
         notable = np.any([tally.notable, *(each.tally.notable for each in self._parts)], axis=0)
         systems, near = np.flatnonzero(notable), _NEAR_MISS * self._tame_spread
         bulk = tally.origin[systems] + tally.median[systems]
@@ -155,6 +157,11 @@ class Record:
             return Sample(systems, mean, along)
         sides = (self._of_outputs(side, systems, mean) for side in ("inside", "outside"))
         return Sample(systems, mean, along, normals, *sides)
+
+    def jumps(self, way: str, systems: Array) -> Array:
+        """Return the jump, ``"above"`` or ``"below"``, that each system may be hiding."""
+        found = self._witnesses[way].jump(self.along, systems)
+        return np.broadcast_to(found, (len(self.body.labels), len(systems)))
 
     def is_exact(self, systems: Array) -> Array:
         """Which systems have only exact tests: for bounds, or for outputs seen to be 0 and 1."""

@@ -12,7 +12,7 @@ is Student's distribution function, and still rises with T.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy
@@ -24,15 +24,19 @@ from feasopt_solvers.program import Array
 
 @dataclass(frozen=True)
 class Student:
-    """The test at error level ``beta``; if ``sequential``, at all sample sizes together."""
+    """The test at error level ``beta``; if ``sequential``, at all sample sizes together.
+
+    A ``sharp`` test expects larger effects, as differences on common streams have.
+    """
 
     beta: float
     sequential: bool = True
+    sharp: bool = False
 
     def boundary(self, n: Array) -> Array:
         """Return c(n), the margin in standard errors."""
         if self.sequential:
-            return _sequential_boundary(self.beta)(n)
+            return _sequential_boundary(self.beta, self.sharp)(n)
         quantile = -scipy.special.stdtrit(np.maximum(n - 1, 1), self.beta)
         return np.where(n > 1, np.maximum(quantile, mixture.LEAST), np.inf)
 
@@ -47,15 +51,16 @@ def standard_errors(c: Array, summary: Summary) -> Array:
     return np.where(np.isfinite(c), np.nan_to_num(c, posinf=0.0) * summary.stderr, np.inf)
 
 
-def log_ratio(t: Array, n: Array) -> Array:
+def log_ratio(t: Array, n: Array, weights: Array = mixture.WEIGHTS) -> Array:
     """Return the log of the one-sided mixture likelihood ratio of T = t."""
     both_sides = mixture.log_ratios(t, n, 1)
     t, n = np.asarray(t, float)[..., None], np.asarray(n, float)[..., None]
     a = 1 + n * mixture.EFFECTS
     one_side = 2 * scipy.special.stdtr(n, t * np.sqrt(n * (a - 1) / (a * (n - 1) + t**2)))
-    return mixture.log_average(both_sides + np.log(one_side))
+    return mixture.log_average(both_sides + np.log(one_side), weights)
 
 
-@lru_cache(maxsize=64)
-def _sequential_boundary(beta: float) -> mixture.Boundary:
-    return mixture.Boundary(log_ratio, 1, beta)
+@lru_cache(maxsize=128)
+def _sequential_boundary(beta: float, sharp: bool) -> mixture.Boundary:
+    weights = mixture.SHARP_WEIGHTS if sharp else mixture.WEIGHTS
+    return mixture.Boundary(partial(log_ratio, weights=weights), 1, beta)

@@ -57,8 +57,8 @@ class Denominators:
     def hopeless(self, systems: Array) -> Array:
         """Which are not worth waiting for. One that has been zero may be a rare count."""
         mean, n = self.means(systems), self.run.n[systems]
-        negative = (n >= _ENOUGH) & (mean < -_SURELY_NEGATIVE * self._stderr(systems))
-        return negative | (n >= PATIENCE) & (mean == 0) & (self._stderr(systems) == 0)
+        negative = (n >= _ENOUGH) & (mean < -_SURELY_NEGATIVE * self.stderr(systems))
+        return negative | (n >= PATIENCE) & (mean == 0) & (self.stderr(systems) == 0)
 
     def refusal(self, system: int) -> SimulationError:
         means = self.means(np.array([system]))[:, 0]
@@ -73,7 +73,7 @@ class Denominators:
         """Qualify verdicts whose denominator is close to zero, and say why others are missing."""
         systems = np.flatnonzero(self.run.n > 1)
         names = [ratio.text if ratio else "" for ratio in self.ratios]
-        mean, doubt = self.means(systems), _SURELY_POSITIVE * self._stderr(systems)
+        mean, doubt = self.means(systems), _SURELY_POSITIVE * self.stderr(systems)
         yield from caution(
             systems,
             ((mean > 0) & (mean < doubt) & decided[systems]).T,
@@ -90,7 +90,7 @@ class Denominators:
             f"In {{}} a ratio's denominator has not been positive, as it must be. {_NO_VALUE}",
         )
 
-    def _stderr(self, systems: Array) -> Array:
+    def stderr(self, systems: Array) -> Array:
         slopes, cov = self._rows[:, :-1], np.nan_to_num(self.run.cov(systems))
         variance = np.einsum("km,smn,kn->ks", slopes, cov, slopes) / self.run.n[systems]
         return np.sqrt(np.maximum(variance, 0.0))

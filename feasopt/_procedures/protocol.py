@@ -196,6 +196,11 @@ class Run:
         """Have every new ``Batch`` shown to ``watcher``, once the statistics include it."""
         self._watchers.append(watcher)
 
+    def _beside(self, region: Region, baseline: int | None) -> Run:
+        """Return an empty run of the same systems, for a procedure to feed with rows of its own."""
+        settings = (self.confidence, None, self.max_per_system, self.solver)
+        return Run(self._names, region, *settings, baseline, self.common)
+
     def _give(self, systems: Array, feasible: ArrayLike) -> None:
         self._verdicts[systems] = np.where(feasible, FEASIBLE, INFEASIBLE)
 

@@ -23,6 +23,9 @@ _LONGEST_STEP = 100
 _OPTIMISM = 0.5
 # Past this many standard errors, a statistic or a boundary is as good as infinite.
 _FAR = 1e3
+# A round of a search has at least this many replications, whatever the number of workers, which
+# must not change the result. It keeps two, three, four or six of them evenly busy.
+LEAST_ROUND = 12
 _RANKS = np.searchsorted(COUNTS, np.arange(REMEMBERED), side="right")
 
 
@@ -77,6 +80,13 @@ def to_grow(n: Array, growth: Array | float, step: float) -> Array:
     growth = np.minimum(growth, _MOST_GROWTH * np.minimum(n / _BOUNDARIES_SETTLE, 1.0))
     more = _on_the_grid(n, (n * (1 + growth)).astype(np.int64)) - n
     return np.maximum(more, np.ceil(step * n).astype(np.int64)) if step else more
+
+
+def worth_a_round(counts: Array) -> Array:
+    """Raise a small request, so that a few workers can share it with little waiting."""
+    if not 0 < (total := counts.sum()) < LEAST_ROUND:
+        return counts
+    return np.diff(np.cumsum(counts) * LEAST_ROUND // total, prepend=0)
 
 
 def likely_need(progress: Progress) -> Array:

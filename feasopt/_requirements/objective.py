@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ import numpy as np
 from feasopt._inputs import checks
 from feasopt._regions.region import Region, display_names, positions_of
 from feasopt._requirements.meaning import estimating
-from feasopt._requirements.quantity import Linear, Quantity, Ratio
+from feasopt._requirements.quantity import Curved, Percentile, Quantity
 from feasopt._requirements.reading import read_quantity
-from feasopt._requirements.syntax import Polynomial
 from feasopt._requirements.tolerances import Tolerance
 from feasopt._requirements.zones import is_per_output
 from feasopt_solvers.errors import InputError, RegionError
@@ -54,15 +53,18 @@ def with_objective(
     ``offered`` names the systems' outputs, if they are known before any replication.
     """
     quantity = read_quantity(text, (region and region.names) or offered or ())
-    if isinstance(form := quantity.form, Ratio) and (form.entry or form.is_a_probability):
-        # Of one number a replication, it is a plain mean.
-        value = replace(form.origin(next(iter(form.columns))), kind="value")
-        terms: Polynomial = {(form.text,): quantity.scale, (): quantity.shift}
-        quantity = Quantity(text, Linear(text, {form.text: value}, terms), quantity.sources)
-    if not isinstance(quantity.form, Linear):
+    if isinstance(form := quantity.form, Percentile):
+        entry = form.written.text
         raise RegionError(
-            f"Cannot use {text!r:.200}: it must be an output, or a weighted sum of outputs such as "
-            "cost + 10*wait. To rank by a ratio or a percentile, sweep over limits on it."
+            f"Cannot rank by {text!r:.200}: a percentile has a test only at a value that is fixed "
+            f"beforehand. Choose one that matters, c, and rank by P({entry} > c), which is "
+            f"{float(1 - form.level):.3g} when the percentile is c. Or sweep over limits on it."
+        )
+    if isinstance(form, Curved):
+        raise RegionError(
+            f"Cannot rank by {text!r:.200}: it must be an output, a weighted sum such as cost + "
+            "10*wait, a pooled mean, a probability or a ratio. The simulator may return any other "
+            "number for each replication."
         )
     if region is not None and not positions_of(quantity.sources):
         region = _named(region, quantity.sources, offered)

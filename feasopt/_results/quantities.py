@@ -9,7 +9,7 @@ from typing import Any
 from feasopt._procedures.protocol import Run
 from feasopt._regions.region import display_names
 from feasopt._requirements.meaning import meaning_of
-from feasopt._requirements.quantity import Estimate, Linear, Percentile, Quantity
+from feasopt._requirements.quantity import Curved, Estimate, Linear, Percentile, Quantity
 from feasopt._results.report import parts_of
 from feasopt._results.reporter import Reporter
 
@@ -31,10 +31,19 @@ def shown(run: Run, reporter: Reporter) -> dict[str, Any]:
         "_parts": parts_of(run.region),
         "_quantities": found,
         "_reported": reported,
+        "_limited": {
+            q.name: estimate(run, q) for q in meaning.quantities if _is_worth_it(q, names)
+        },
         "_leading": tuple(each.name for each in meaning.quantities if each.name in reported),
         "_untabled": frozenset(ratio.text for ratio in meaning.ratios) - as_written,
         "_glossary": {each.short_name: each.text for each in named if each.short_name},
     }
+
+
+def _is_worth_it(quantity: Quantity, names: Sequence[str]) -> bool:
+    """An output is estimated already, and a curve only system by system, which is slow."""
+    plain = quantity.is_an_output or isinstance(quantity.form, Curved)
+    return _can_estimate(quantity, names) and not plain
 
 
 def _can_estimate(quantity: Quantity, names: Sequence[str]) -> bool:

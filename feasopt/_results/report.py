@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -59,6 +59,8 @@ class Report(ABC):
     _untabled: frozenset[str] = frozenset()
     # Those of the reported quantities that are limited too, and so come first in the table.
     _leading: tuple[str, ...] = ()
+    # Each quantity that is limited, as it was written.
+    _limited: dict[str, Estimate] = field(default_factory=dict)
     # What each short name stands for.
     _glossary: dict[str, str] = field(default_factory=dict)
 
@@ -95,6 +97,20 @@ class Report(ABC):
 
     def _repr_html_(self) -> str:
         return self._table().as_html(ROWS_PRINTED)
+
+    def _only(self, systems: Array) -> Self:
+        """Return the same result, with the rows of just these systems."""
+
+        def taken(part: Any) -> Any:
+            if isinstance(part, Estimate):
+                return Estimate(*map(taken, part))
+            if isinstance(part, dict):
+                return {key: taken(value) for key, value in part.items()}
+            return part[systems] if isinstance(part, np.ndarray) else part
+
+        parts = {each.name: taken(getattr(self, each.name)) for each in fields(self)}
+        parts |= {"names": [self.names[i] for i in systems], "_tolerance": self._tolerance}
+        return replace(self, **parts)
 
     @abstractmethod
     def _findings(self) -> dict[str, Any]:

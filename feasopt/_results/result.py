@@ -9,6 +9,7 @@ import numpy as np
 
 from feasopt._procedures.protocol import Method
 from feasopt._regions.region import Region
+from feasopt._results.names import label
 from feasopt._results.report import Report
 from feasopt._results.tables import Column, Table
 from feasopt_solvers.program import Array
@@ -33,6 +34,9 @@ class Result(Report):
         True for feasible: the verdict, or else the side that the estimate is on.
     reasons
         The label of the constraint that each system failed, or else of its tightest.
+    inferred
+        With ``monotone``: the name of the design whose verdict settled each one, or else None. A
+        design that was never simulated has n = 0 and no means.
     cautions
         What qualifies each system's verdict, naming the output; empty if nothing does.
     n, simulated
@@ -57,6 +61,7 @@ class Result(Report):
     reasons: Array
     region: Region
     method: Method
+    inferred: Array
     more: Array | None = None
 
     @property
@@ -89,7 +94,10 @@ class Result(Report):
     def _own_columns(self) -> tuple[dict[str, Array], dict[str, Array]]:
         columns = {"verdict": self.verdicts, "best_guess": self.best_guess, "n": self.n}
         columns |= {"simulated": self.simulated} if self.more is None else {"more": self.more}
-        return columns, {"reason": self.reasons}
+        after = {"reason": self.reasons}
+        if any(name is not None for name in self.inferred):
+            after["inferred"] = np.array([None if k is None else label(k) for k in self.inferred])
+        return columns, after
 
     def _table(self) -> Table:
         def verdict(i: int) -> str:
@@ -106,12 +114,17 @@ class Result(Report):
             close = self._loose and self.region._body.contains(self.means[[i]])[0]
             return self.reasons[i] + " (within the tolerance)" * bool(close)
 
+        def source(i: int) -> str:
+            return "" if self.inferred[i] is None else label(self.inferred[i])
+
+        inferred = sum(name is not None for name in self.inferred)
+        by_the_order = f" ({inferred:,} inferred from the declared order)" * bool(inferred)
         counts = ", ".join(
             f"{np.count_nonzero(self.verdicts == verdict):,} {verdict}"
             for verdict in ("feasible", "infeasible", "undecided")
         )
         return self._framed(
             [Column("verdict", verdict, words=True), self._count_column(), Column("more", more)],
-            [Column("fails", failed, words=True)],
-            [self._asked(self.region.constraints), f"{counts}; {self._effort()}."],
+            [Column("fails", failed, words=True), Column("inferred from", source, words=True)],
+            [self._asked(self.region.constraints), f"{counts}{by_the_order}; {self._effort()}."],
         )

@@ -45,6 +45,12 @@ class Selection(Report):
         For each system: ``"pick"``, ``"best guess"``, ``"in the running"``, ``"set aside"`` or
         ``"not simulated"``. These are not verdicts. Only the answer is guaranteed, and a system
         that was set aside may well be feasible.
+    reasons
+        Why each system is out of the running: which limit, or behind which system.
+    contenders
+        The names of the systems that could still be the best, whenever the run stopped. With the
+        stated confidence they hold the best desirable system, or an acceptable one that is better.
+        For a space that was never listed, only the designs that the search has reached are here.
     objective, maximize, within, region
         The question. ``objective`` is a name, or None if any feasible system would do.
     names, outputs, n, simulated, reused, means, stderr, cautions, guarantee, notes, complete
@@ -57,6 +63,8 @@ class Selection(Report):
     best: Any
     best_guess: Any
     roles: Array
+    reasons: Array
+    contenders: list[Any]
     objective: str | None
     maximize: bool
     within: float
@@ -74,12 +82,15 @@ class Selection(Report):
         return (
             {key: None if name is None else label(name) for key, name in named.items()}
             | {key: getattr(self, key) for key in ("status", "objective", "maximize", "within")}
+            | {"contenders": [label(name) for name in self.contenders]}
             | {"constraints": list(self.region.constraints if self.region else ())}
         )
 
     def _own_columns(self) -> tuple[dict[str, Array], dict[str, Array]]:
         columns = {"role": self.roles, "n": self.n, "simulated": self.simulated}
-        return columns | ({"objective": self._scores.value} if self.objective else {}), {}
+        return columns | ({"objective": self._scores.value} if self.objective else {}), {
+            "reason": self.reasons
+        }
 
     def _estimates(self) -> dict[str, Estimate]:
         found = super()._estimates()
@@ -99,7 +110,8 @@ class Selection(Report):
             + f" to_frame() has the other {rest:,}." * (rest > 0),
         ]
         role = Column("role", lambda i: self.roles[i], words=True)
-        return replace(self._framed([role, self._count_column()], [], sentences), rows=rows)
+        why = Column("why set aside", lambda i: self.reasons[i], words=True)
+        return replace(self._framed([role, self._count_column()], [why], sentences), rows=rows)
 
     def _answer(self) -> str:
         wanted = "A feasible system"
@@ -111,4 +123,5 @@ class Selection(Report):
         if self.status == "none feasible":
             return "No system is feasible" + " with its tolerance to spare" * self._loose + "."
         guess = "" if self.best_guess is None else f" The best guess is {label(self.best_guess)}."
-        return f"{wanted}: undecided.{guess}"
+        left = len(self.contenders)
+        return f"{wanted}: undecided.{guess}" + f" {left:,} could still be the best." * (left > 1)

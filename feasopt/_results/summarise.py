@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from feasopt._procedures.ordered.climbing import Climbing
+from feasopt._procedures.ordered.mapping import OrderedMap
+from feasopt._procedures.ordered.order import NOBODY, Order
+from feasopt._procedures.ordered.threshold import Bracketing
 from feasopt._procedures.protocol import FEASIBLE, UNDECIDED, Method, Run
 from feasopt._procedures.selecting.procedure import Select
 from feasopt._procedures.sweeping.procedure import Sweeping
@@ -18,7 +23,7 @@ from feasopt._regions.region import body_of, display_names
 from feasopt._requirements.quantity import Estimate
 from feasopt._requirements.tolerances import Tolerance
 from feasopt._requirements.zones import zones
-from feasopt._results.names import listing
+from feasopt._results.names import label, listing
 from feasopt._results.quantities import estimate, shown
 from feasopt._results.reporter import Reporter
 from feasopt._results.result import VERDICTS, Result
@@ -31,6 +36,7 @@ from feasopt._results.selection import (
     Selection,
 )
 from feasopt._results.sweep import Sweep
+from feasopt._results.threshold import Threshold
 from feasopt._version import __version__
 from feasopt.oracles._convex import chunks
 from feasopt_solvers.errors import InputError
@@ -52,6 +58,10 @@ def summarise(
         return _sweep(run, method, shared | {"_offered": tuple(offered)})
     if isinstance(method, Select):
         return _selection(run, method, shared)
+    if isinstance(method, Bracketing):
+        return _threshold(run, method, shared)
+    if isinstance(method, OrderedMap):
+        return _inferred(_result(run, method.tests, shared), method.search.order)
     return _result(run, method, shared)
 
 
@@ -65,6 +75,7 @@ def _shared(
     seed: int | None,
     simulated: Array,
     reused: int = 0,
+    further_notes: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return the fields of a ``Report``."""
     outputs, solver = display_names(outputs, run.region.dim), run.solver
@@ -80,7 +91,7 @@ def _shared(
         "means": means,
         "stderr": stderr,
         "guarantee": method.guarantee(run),
-        "notes": (*[_PARTIAL] * (not complete), *notes),
+        "notes": (*[_PARTIAL] * (not complete), *notes, *further_notes),
         "complete": complete,
         "confidence": run.confidence,
         "seed": seed,
@@ -97,20 +108,59 @@ def _shared(
     } | shown(run, reporter)
 
 
-def _result(run: Run, method: Method, shared: dict[str, Any]) -> Result:
+def _result(run: Run, method: Any, shared: dict[str, Any], open_: Array | None = None) -> Result:
+    """``open_`` marks the systems that should have had a verdict and have none."""
+    left = ~run.decided if open_ is None else open_
     tolerance = _tolerance_of(run, method)
     guess = np.where(run.decided, run._verdicts, run._leanings)
-    best_guess, open_ = guess == FEASIBLE, np.flatnonzero((guess == UNDECIDED) & (run.n > 0))
-    best_guess[open_] = body_of(run.region).contains(run.mean(open_))
+    best_guess, unsure = guess == FEASIBLE, np.flatnonzero((guess == UNDECIDED) & (run.n > 0))
+    best_guess[unsure] = body_of(run.region).contains(run.mean(unsure))
     return Result(
         verdicts=VERDICTS[run._verdicts],
         best_guess=best_guess,
         reasons=_reasons(run, tolerance),
+        inferred=np.full(len(run.n), None),
         _tolerance=tolerance,
         _loose=zones(run.region, tolerance).given,
         region=run.region,
         method=method,
-        **_with_stops(shared, run, ~run.decided, "without a verdict", "every system was decided"),
+        **_with_stops(
+            shared,
+            run,
+            left,
+            "without a verdict",
+            "every system was decided" if open_ is None else "the threshold was found",
+        ),
+    )
+
+
+def _inferred(result: Result, order: Order) -> Result:
+    """Name the design that settled each inferred one, and the limit that it was struck out on."""
+    source, row = order.settled_by()
+    names = np.fromiter([*result.names, None], object)  # NOBODY is the last place.
+    labels = np.array(order.judge.record.body.labels, dtype=object)
+    return replace(
+        result,
+        inferred=names[source],
+        reasons=np.where(row == NOBODY, result.reasons, labels[row]),
+    )
+
+
+def _threshold(run: Run, method: Bracketing, shared: dict[str, Any]) -> Threshold:
+    status, places = method.status(), method.probes.places
+    tried = np.flatnonzero(run.n)
+    unfinished = ~run.decided & (run.n > 0) & (status is None and not len(method.changes_twice))
+    passed, failed = (None if i is None else method.values[places[i]] for i in method.bracket())
+    return Threshold(
+        status=status or "undecided",
+        feasible_at=passed,
+        infeasible_at=failed,
+        estimate=method.estimate(),
+        parameter=next(iter(method.lattice.parameters)),
+        within=method.within,
+        probes=_result(run, method.tests, shared, unfinished)._only(
+            tried[np.argsort(places[tried])]
+        ),
     )
 
 
@@ -119,7 +169,7 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
     # Until the run is over, the contest may not have seen all that the statistics hold.
     pick = contest.pick() if shared["complete"] else None
     standing = np.isin(run.systems, contest.standing())
-    none_feasible = shared["complete"] and not standing.any()
+    none_feasible = shared["complete"] and contest.is_over() and not standing.any()
     guess = contest.best_guess() if pick is None else pick
     roles = np.where(run.n > 0, np.where(standing, IN_THE_RUNNING, SET_ASIDE), NOT_SIMULATED)
     roles = roles.astype(object)
@@ -129,16 +179,18 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
         assert objective.quantity is not None
         scores = estimate(run, objective.quantity)
     else:
-        scores = Estimate(objective.known, np.zeros(len(run.n)))
-    return Selection(
+        scores = Estimate(objective.sign * contest.mean, np.zeros(len(run.n)))
+    found = Selection(
         status="none feasible" if none_feasible else "undecided" if pick is None else "found",
         best=None if pick is None else run.names[pick],
         best_guess=None if guess is None else run.names[guess],
         roles=roles,
+        reasons=_set_aside_for(method, ~standing),
+        contenders=[run.names[i] for i in contest.contenders()],
         objective=objective.name,
         maximize=objective.sign < 0,
         within=method.within,
-        region=None if contest.judge is None else run.region,
+        region=run.region if body_of(run.region).uses.any() else None,
         _scores=scores,
         _tolerance=method.tests.tolerance,
         _loose=contest.judge is not None and contest.judge.loose,
@@ -146,6 +198,35 @@ def _selection(run: Run, method: Select, shared: dict[str, Any]) -> Selection:
             shared, run, standing & (pick is None), "in the running", "the answer was known"
         ),
     )
+    if isinstance(method, Climbing) and method.only_tried:
+        return found._only(np.flatnonzero((run.n > 0) | (run.systems == guess)))
+    return found
+
+
+def _set_aside_for(method: Select, aside: Array) -> Array:
+    """Say what put each system out of the running: a limit, or the system that it is behind."""
+    contest, run = method.contest, method.contest.run
+    reasons = np.full(len(run.n), "", dtype=object)
+    if (incumbent := contest.incumbent()) is not None:
+        close = (
+            contest.excess(incumbent) >= 0
+            if method.objective.quantity
+            else contest.mean <= contest.mean[incumbent]
+        )
+        name = label(run.names[incumbent])
+        reasons[aside] = f"behind {name}"
+        reasons[aside & close & ((run.n > 0) | (method.objective.quantity is None))] = (
+            f"{name} will do as well"
+        )
+    if (broken := aside & contest.infeasible).any():
+        limits = _reasons(run, method.tests.tolerance)
+        if isinstance(method, Climbing):
+            source, row = method.search.order.settled_by()
+            labels = method.search.order.judge.record.body.labels
+            for i in np.flatnonzero(broken & (row != NOBODY)):
+                limits[i] = f"{labels[row[i]]}, as at {label(run.names[source[i]])}"
+        reasons[broken] = "the limit " + limits[broken]
+    return reasons
 
 
 def _sweep(run: Run, method: Sweeping, shared: dict[str, Any]) -> Sweep:
@@ -184,7 +265,7 @@ def _cautions(run: Run, outputs: tuple[str, ...], complete: bool) -> tuple[Array
         cautions[found.systems] = earlier + np.where(new, np.where(earlier, "; ", "") + words, "")
         again = concerned.get(found.note)
         concerned[found.note] = found.systems if again is None else np.union1d(again, found.systems)
-    notes = [note.replace("{}", listing(run.names, on)) for note, on in concerned.items()]
+    notes = [note.replace("{}", listing(run.names, on)) for note, on in concerned.items() if note]
     return cautions, notes
 
 

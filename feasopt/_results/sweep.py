@@ -121,6 +121,7 @@ class Sweep(Report):
             verdicts=VERDICTS[verdicts],
             best_guess=best_guess,
             reasons=reasons,
+            inferred=np.full(len(means), None),
             region=region,
             method=self._method,
             **shared,

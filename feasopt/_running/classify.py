@@ -16,9 +16,12 @@ from feasopt._results.names import label
 from feasopt._results.result import Result
 from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
-from feasopt._running.options import Options, with_tolerance
+from feasopt._running.options import Options
+from feasopt._running.questions import classifying
 from feasopt._running.study import DEFAULT
 from feasopt._simulation import outputs, streams
+from feasopt._simulation.grid import grid
+from feasopt._simulation.space import Space
 from feasopt._simulation.systems import Batched, Normal, Systems, unpack
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import InputError, unknown
@@ -44,14 +47,15 @@ def classify(
     baseline: Any = None,
     common: bool = False,
     tolerance: Tolerance | None = None,
+    monotone: Mapping[str, Any] | None = None,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
     Parameters
     ----------
     systems
-        A dict or a list of functions ``f(rng)`` or ``Batched`` systems, or one ``Normal``. A
-        function runs one replication, and returns a number, a sequence, or outputs by name.
+        A dict or a list of functions ``f(rng)`` or ``Batched`` systems, a ``Space``, or one
+        ``Normal``. A function runs one replication, and returns a number, a sequence, or outputs by name.
     region
         A ``Region``, or requirements in text such as ``["wait <= 5 ± 0.2", "P(wait > 10) <= 5%"]``.
     method
@@ -83,6 +87,11 @@ def classify(
         save most of the replications.
     tolerance
         The method's tolerance, as in ``Anytime``. Give it here or there, and not in both.
+    monotone
+        For designs from a grid: +1 for an output or quantity whose mean never falls as a parameter
+        rises, and -1 if it never rises, as in ``{"wait": -1}`` or ``{"wait": {"tills": -1}}``. Then
+        one verdict settles many designs. The guarantee holds if that order is true, and data that
+        clearly contradict it raise ``InputError``.
 
     Raises
     ------
@@ -99,7 +108,7 @@ def classify(
     ['feasible', 'infeasible']
     """
     options = Options.among(locals())
-    return run_to_the_end(systems, region, with_tolerance(method, tolerance), options)
+    return run_to_the_end(systems, region, classifying(method, tolerance, monotone), options)
 
 
 def replicate(
@@ -109,6 +118,8 @@ def replicate(
 
     Replications are numbered from 0. The simulator's own exceptions pass straight through.
     """
+    if isinstance(systems, Space) and (values := systems._named(name)):
+        systems = grid(systems._f, [values])
     names, listed = unpack(systems)
     labels = [label(each) for each in names]
     if label(name) not in labels:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from feasopt._running.study import Study
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.independence import Independence
 from feasopt._simulation.simulator import Simulator
-from feasopt._simulation.systems import Batched, Normal, Systems, unpack
+from feasopt._simulation.systems import Batched, Normal, Systems, Unlisted, unpack
 from feasopt._simulation.tasks import Job, Outcome
 from feasopt._simulation.workers import Workers, workers_for
 from feasopt_solvers.errors import FeasoptError, SimulationError
@@ -30,6 +31,8 @@ from feasopt_solvers.program import Array
 
 # A fully sequential method is shown this many of a Normal's rows at once, or half of its n.
 _LOOKAHEAD = 24
+# A search checks its designs one by one, and may have the same to say of each.
+_STORE_NOTES = 3
 
 
 class Interrupted(KeyboardInterrupt):
@@ -65,18 +68,21 @@ class Driver(Study):
     """Simulates what the loop wants and neither the inbox nor the store has."""
 
     def __init__(self, systems: Systems, region: Any, method: Method, options: Options) -> None:
-        names, listed = unpack(systems)
+        names, listed = (systems, []) if isinstance(systems, Unlisted) else unpack(systems)
         self._normal = listed if isinstance(listed, Normal) else None
         self._systems = [] if isinstance(listed, Normal) else listed
+        self._system = (
+            cache(names.system) if isinstance(names, Unlisted) else self._systems.__getitem__
+        )
         region = as_region(region)
         if self._normal is not None:
             self._lookahead = lambda n: max(_LOOKAHEAD, int(n.min()) // 2)
             reported, self._columns = Reported.read(options.report, region), None
             if reported.plain and not meaning_of(region).derived:
                 self._columns = self._normal._columns(region, [c.name for c in reported.columns])
-        elif all(isinstance(system, Batched) for system in self._systems):
+        elif self._systems and all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
-        self._independence, self._store_notes = Independence(names), list[str]()
+        self._independence, self._store_notes, self._checked = Independence(names), list[str](), 0
         self._begin(names, region, method, options)
         if self._normal is not None:
             self._selector.offered = self._normal._outputs or ()
@@ -85,21 +91,32 @@ class Driver(Study):
     def drive(self, workers: Workers | None, progress: Progress, check_store: bool) -> None:
         self._progress, progress.remark = progress, self._remark
         self._simulator = Simulator(
-            self._names, self._systems, self._seed, workers, self._lost, self._run.common
+            self._names, self._system, self._seed, workers, self._lost, self._run.common
         )
         if self._normal is not None:
             self._keys = self._normal._keys(self._seed, self._run.common)
-        if self._store is not None and check_store:
-            self._store_notes = staleness.check(
-                self._store, self._names, self._selector, self._again
-            )
         while self._loop.part is not None:
+            if check_store:
+                self._check_the_store()
             if self._normal is not None:
                 self._draw(self._normal)
             else:
                 self._simulate()
                 self._supply.absorb()
             progress.count = max(progress.count, self._run._spent)
+
+    def _check_the_store(self) -> None:
+        """Check each system as soon as it has a name, before any of its replications is reused."""
+        first, self._checked = self._checked, self._in_use
+        if self._store is None or first == self._checked:
+            return
+
+        def again(wanted: dict[int, int]) -> Iterator[tuple[int, outputs.Record, bool]]:
+            repeated = self._again({first + i: j for i, j in wanted.items()})
+            return ((i - first, record, used_rng) for i, record, used_rng in repeated)
+
+        names = self._names[first : self._checked]
+        self._store_notes += staleness.check(self._store, names, self._selector, again)
 
     def _resume(self) -> None:
         """Stored replications are read as they fall due, so there is nothing to do ahead."""
@@ -108,7 +125,7 @@ class Driver(Study):
         return [*super()._notes(), *self._independence.notes.values()]
 
     def _notes_on_reuse(self) -> list[str]:
-        return self._store_notes
+        return self._store_notes[:_STORE_NOTES]
 
     def _draw(self, normal: Normal) -> None:
         """These are drawn faster than they could be sent to a worker, or held for later."""

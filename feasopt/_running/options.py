@@ -8,11 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from feasopt._procedures.protocol import Method
-from feasopt._results import tables
 from feasopt._running import settings
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -39,17 +36,8 @@ class Options:
         names = (field.name for field in dataclasses.fields(cls))
         return cls(**{name: arguments[name] for name in names if name in arguments})
 
-
-def with_tolerance(method: Any, tolerance: Any) -> Method:
-    """Return the method with the ``tolerance=`` that was given beside it, if any was."""
-    if tolerance is None:
-        return method
-    name = type(method).__name__
-    if "tolerance" not in getattr(method, "__dataclass_fields__", ()):
-        raise InputError(f"{name} takes no tolerance. Leave tolerance= out, or use Anytime.")
-    if tables.any_of(method.tolerance):
-        raise InputError(f"tolerance was given twice, here and in {name}(...). Keep one.")
-    return dataclasses.replace(method, tolerance=tolerance)
+    def but(self, **changes: Any) -> Options:
+        return dataclasses.replace(self, **changes)
 
 
 def new_run(names: Any, region: Any, options: Options, needs_baseline: bool) -> Any:

@@ -14,7 +14,8 @@ from feasopt._running.advice import advising
 from feasopt._running.driver import run_to_the_end
 from feasopt._running.options import Options
 from feasopt._running.questions import selecting
-from feasopt._simulation.systems import Normal, Systems, unpack
+from feasopt._simulation.space import Space
+from feasopt._simulation.systems import Normal, Systems, as_a_dict
 from feasopt.oracles._solver import SolverLike
 
 
@@ -44,6 +45,7 @@ def select(
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
+    monotone: Mapping[str, Any] | None = None,
 ) -> Selection:
     """Find the best of the systems whose mean is in the region.
 
@@ -59,8 +61,8 @@ def select(
     systems, region
         As in ``classify``. With no region, every system is feasible.
     minimize, maximize
-        An output's name, or its position if outputs have no names, or a weighted sum such as
-        ``"cost + 10*wait"``. Or known costs: a mapping by system, a sequence, or a function of a
+        An output's name, or its position if outputs have no names, or a quantity such as
+        ``"cost + 10*wait"``, ``"mean(waits)"``, ``"P(waits > 10)"`` or ``"lost / calls"``. Or known costs: a mapping by system, a sequence, or a function of a
         grid's parameters (without a grid, of the name). Those are tried from the cheapest up.
         With neither argument, any feasible system will do.
     within
@@ -75,9 +77,8 @@ def select(
     'staff=3'
     """
     options = Options.among(locals())
-    names, listed = unpack(systems)
-    offered = listed._outputs if isinstance(listed, Normal) else None
     tests = Anytime(tolerance, n0, bounds=bounds, step=step, constant=constant)
-    whole, method = selecting(names, offered, region, minimize, maximize, within, tests)
-    systems = listed if isinstance(listed, Normal) else dict(zip(names, listed, strict=True))
-    return run_to_the_end(systems, whole, method, options)
+    if not isinstance(systems, Normal | Space):
+        systems = as_a_dict(systems)
+    asked = selecting(systems, region, (minimize, maximize, within), tests, monotone, baseline)
+    return run_to_the_end(*asked, options)

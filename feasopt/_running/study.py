@@ -7,8 +7,6 @@ import itertools
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -28,13 +26,13 @@ from feasopt._results.reporter import Reporter
 from feasopt._results.summarise import summarise
 from feasopt._running.advice import advising
 from feasopt._running.loop import Loop
-from feasopt._running.options import Options, new_run, with_tolerance
-from feasopt._running.questions import selecting
+from feasopt._running.options import Options, new_run
+from feasopt._running.questions import along, classifying, selecting
 from feasopt._running.store import Store
 from feasopt._running.supply import Supply
 from feasopt._simulation import outputs, streams
 from feasopt._simulation.selector import Selector
-from feasopt._simulation.systems import checked_names
+from feasopt._simulation.systems import Unlisted, checked_names
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array
@@ -80,12 +78,14 @@ class Study:
         baseline: Any = None,
         common: bool = False,
         tolerance: Tolerance | None = None,
+        monotone: Mapping[str, Any] | None = None,
     ) -> None:
         options = Options.among(locals())
-        self._begin(checked_names(names), region, with_tolerance(method, tolerance), options)
+        self._begin(checked_names(names), region, classifying(method, tolerance, monotone), options)
 
     def _begin(self, names: Sequence[Any], region: Any, method: Method, options: Options) -> None:
         self._names, self._method, region = names, checked_method(method), as_region(region)
+        self._positions: dict[str, int] = {}
         self._selector = Selector(region, Reported.read(options.report, region))
         self._run = new_run(names, region, options, bool(self._selector.of_baseline))
         reporter = Reporter(self._selector.reported, len(names), self._selector.cloakroom)
@@ -119,11 +119,14 @@ class Study:
         constant: Any = None,
         **options: Any,
     ) -> Self:
-        """Return a study that asks what ``select`` would simulate, for a ``Selection``."""
-        names = checked_names(names)
+        """Return a study that asks what ``select`` would simulate, for a ``Selection``.
+
+        It takes ``monotone`` too, and a ``Space`` in place of the names.
+        """
         tests = Anytime(tolerance, n0, bounds=bounds, step=step, constant=constant)
-        asked = selecting(names, None, region, minimize, maximize, within, tests)
-        return cls(names, *asked, **options)
+        objective, order = (minimize, maximize, within), options.pop("monotone", None)
+        question = (region, objective, tests, order, options.get("baseline"))
+        return cls(*selecting(names, *question), **options)
 
     @classmethod
     def sweep(
@@ -143,6 +146,28 @@ class Study:
         limits = Limits.read(upper, lower, tolerance)
         tests = Anytime(n0=n0, bounds=bounds, step=step, constant=constant)
         return cls(names, limits.region, Sweeping(limits, tests), **options)
+
+    @classmethod
+    def threshold(
+        cls,
+        region: RegionLike,
+        over: Mapping[str, Any],
+        *,
+        within: float = 0,
+        tolerance: Tolerance = 0,
+        n0: int = 20,
+        bounds: Any = None,
+        step: float = 0.0,
+        constant: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Return a study that asks what ``threshold`` would simulate, for a ``Threshold``.
+
+        Each name that it asks for has the parameter's value in its ``parameters``.
+        """
+        tests = Anytime(tolerance, n0, bounds=bounds, step=step, constant=constant)
+        tried, method, baseline = along(_told, over, within, tests, options.pop("baseline", None))
+        return cls(tried, region, method, baseline=baseline, **options)
 
     @property
     def done(self) -> bool:
@@ -208,7 +233,7 @@ class Study:
                         :, : run.region.dim
                     ]
                     run._moments.add(Batch(np.array([i]), np.array([len(rows)]), rows))
-        result = summarise(
+        return summarise(
             run,
             self._method,
             outputs=self._selector.names,
@@ -218,8 +243,8 @@ class Study:
             simulated=np.maximum(self._supply.simulated, run.n),
             reused=self._supply.reused(),
             complete=self.done,
+            further_notes=self._notes(),
         )
-        return replace(result, notes=(*result.notes, *self._notes()))
 
     def close(self) -> None:
         """Release the store. Leaving a ``with`` block does so too."""
@@ -268,11 +293,13 @@ class Study:
     def _notes_on_reuse(self) -> list[str]:
         return ["A Study cannot check that the model is still the one that filled its store."]
 
-    @cached_property
-    def _positions(self) -> dict[str, int]:
-        return {label(name): i for i, name in enumerate(self._names)}
+    @property
+    def _in_use(self) -> int:
+        return self._names.in_use if isinstance(self._names, Unlisted) else len(self._names)
 
     def _position(self, name: Any) -> int:
+        for i in range(len(self._positions), self._in_use):
+            self._positions[label(self._names[i])] = i
         if label(name) not in self._positions:
             raise InputError(unknown("system", name, itertools.islice(self._positions, 10_000)))
         return self._positions[label(name)]
@@ -296,6 +323,10 @@ class Study:
                 return
             self._supply.absorb()
         self.close()
+
+
+def _told(rng: np.random.Generator, **parameters: Any) -> None:
+    """Stands for a simulator that is never called, since its outputs are told."""
 
 
 def _warn_of_addresses(names: Sequence[Any]) -> None:

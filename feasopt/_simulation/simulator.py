@@ -22,20 +22,20 @@ class Simulator:
     def __init__(
         self,
         names: Sequence[Any],
-        systems: list[Any],
+        system: Callable[[int], Any],
         seed: int,
         workers: Workers | None,
         describe: Callable[[int, int], str],
         common: bool,
     ) -> None:
         self._common = common
-        self.names, self.systems, self.seed = names, systems, seed
+        self.names, self.system, self.seed = names, system, seed
         self._workers, self._describe, self._run = workers, describe, uuid.uuid4().hex
         self._keys: dict[int, int] = {}
         self._packed: dict[int, Any] = {}
 
     def is_batched(self, i: int) -> bool:
-        return isinstance(self.systems[i], Batched)
+        return isinstance(self.system(i), Batched)
 
     def jobs(self, i: int, ranges: Sequence[tuple[int, int]]) -> Iterator[Job]:
         """Yield the jobs that cover some ranges of a system's replications."""
@@ -54,7 +54,7 @@ class Simulator:
             yield from self._in_parallel(jobs, self._workers)
             return
         for job in jobs:
-            yield from perform(job, self.systems[job.system], self.seed)
+            yield from perform(job, self.system(job.system), self.seed)
 
     def salvaged(self) -> list[Outcome]:
         """Return what the workers had finished, but not handed over, when the run was stopped."""
@@ -91,7 +91,7 @@ class Simulator:
 
     def _task(self, jobs: list[Job], workers: Workers) -> Task:
         for i in {job.system for job in jobs} - self._packed.keys():
-            self._packed[i] = workers.pack(self.systems[i], f"System {self.names[i]!r}")
+            self._packed[i] = workers.pack(self.system(i), f"System {self.names[i]!r}")
         systems = {job.system: self._packed[job.system] for job in jobs}
 
         def split() -> list[Task]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -136,10 +137,33 @@ class Normal:
         return z.T
 
 
-Systems = Normal | Mapping[Any, Any] | Iterable[Any]
+class Unlisted(Sequence[Any]):
+    """Names that a search gives out as it goes. The first ``in_use`` places have one."""
+
+    @property
+    @abstractmethod
+    def in_use(self) -> int: ...
+
+    @abstractmethod
+    def system(self, i: int) -> Any: ...
+
+
+class Listable(Protocol):
+    """A ``Space``."""
+
+    def _as_systems(self) -> dict[str, Any]: ...
+
+
+Systems = Normal | Listable | Mapping[Any, Any] | Iterable[Any]
+
+
+def listed_if_need_be(systems: Any) -> Any:
+    return systems._as_systems() if hasattr(systems, "_as_systems") else systems
 
 
 def checked_names(names: Any) -> Sequence[Any]:
+    if isinstance(names := listed_if_need_be(names), Unlisted):
+        return names
     if isinstance(names, str) or not isinstance(names, Iterable):
         raise InputError(f"names must be a list with a name for each system; got {names!r:.80}.")
     names = names if isinstance(names, range) else list(names)
@@ -150,10 +174,11 @@ def checked_names(names: Any) -> Sequence[Any]:
     return names
 
 
-def unpack(systems: Systems) -> tuple[Sequence[Any], Normal | list[Any]]:
+def unpack(systems: Any) -> tuple[Sequence[Any], Normal | list[Any]]:
     """Return the systems' names, and the systems in order."""
     if isinstance(systems, Normal):
         return systems.names, systems
+    systems = listed_if_need_be(systems)
     if isinstance(systems, str) or not isinstance(systems, Iterable):
         raise InputError(
             "systems must be a dict or a list of functions f(rng), or a Normal; "
@@ -187,3 +212,10 @@ def accepts(function: Any, count: int, partly: bool = False) -> bool:
     except TypeError:
         return False
     return True
+
+
+def as_a_dict(systems: Any) -> dict[Any, Any]:
+    """Return systems other than a ``Normal`` by name, having checked them."""
+    names, listed = unpack(systems)
+    assert isinstance(listed, list)
+    return dict(zip(names, listed, strict=True))

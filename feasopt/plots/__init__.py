@@ -7,6 +7,7 @@ from feasopt.plots._profile import solver_profile
 from feasopt.plots._result import result
 from feasopt.plots._selection import selection
 from feasopt.plots._sweep import sweep
+from feasopt.plots._threshold import threshold
 
 __all__ = [
     "comparison",
@@ -16,4 +17,5 @@ __all__ = [
     "selection",
     "solver_profile",
     "sweep",
+    "threshold",
 ]

@@ -20,8 +20,12 @@ if TYPE_CHECKING:
 
 _CELLS: dict[str, dict[str, Any]] = {
     "feasible": {"facecolor": "#9CCBE8"},
-    "infeasible": {"facecolor": "#F6D5BC"},
+    "infeasible": {"facecolor": "#F2BE96"},
     "undecided": {"facecolor": "white", "hatch": "///"},
+}
+_INFERRED: dict[str, dict[str, Any]] = {
+    "feasible": {"facecolor": "#E1EFF8"},
+    "infeasible": {"facecolor": "#FDF4EC"},
 }
 _MOST_PANELS, _MOST_TICKS = 64, 20
 
@@ -30,8 +34,9 @@ def design_map(result: Result, ax: Axes | None = None) -> Axes:
     """Draw a grid's verdicts: a strip for one parameter, a map for two, and several maps beyond.
 
     A feasible design has a tick. An infeasible one has the letter of the constraint that it failed,
-    and an undecided one is hatched, with a question mark. Several maps share out the place of
-    ``ax``, and the first is returned.
+    and an undecided one is hatched, with a question mark. A verdict that was inferred from a declared
+    order is pale, with a dot or a small letter. Several maps share out the place of ``ax``,
+    and the first is returned.
     """
     if not isinstance(result, Result) or not (columns := parameters_of(result.names)):
         raise InputError("design_map needs the Result of a run on systems from fo.grid.")
@@ -104,14 +109,25 @@ def _cell(
     from matplotlib.patches import Rectangle
 
     verdict, letter = result.verdicts[i], letters.get(result.reasons[i], "")
-    ax.add_patch(
-        Rectangle((x - 0.5, y - 0.5), 1, 1, edgecolor="#999999", lw=0.5, **_CELLS[verdict])
-    )
+    inferred = result.inferred[i] is not None
+    style = _INFERRED[verdict] if inferred else _CELLS[verdict]
+    ax.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, edgecolor="#999999", lw=0.5, **style))
     text = {"feasible": "✓", "infeasible": letter, "undecided": f"{letter}?"}[verdict]
+    if inferred:
+        text = {"feasible": "·", "infeasible": letter.lower()}[verdict]
     behind = (
         {"facecolor": "white", "edgecolor": "none", "pad": 1} if verdict == "undecided" else None
     )
-    ax.text(x, y, text, ha="center", va="center", fontsize=size, bbox=behind)
+    ax.text(
+        x,
+        y,
+        text,
+        ha="center",
+        va="center",
+        fontsize=size,
+        bbox=behind,
+        alpha=0.55 if inferred else 1,
+    )
     if result.baseline is not None and result.names[i] == result.baseline:
         ax.add_patch(Rectangle((x - 0.46, y - 0.46), 0.92, 0.92, fill=False, lw=2, zorder=3))
 
@@ -135,6 +151,14 @@ def _legend(axes: list[Axes], result: Result, letters: dict[str, str], others: i
     entries += [
         (key("infeasible"), f"{k}: fails {_style.literal(c, 44)}") for c, k in letters.items()
     ]
+    if any(name is not None for name in result.inferred):
+        pale = {
+            verdict: Patch(edgecolor="#999999", **style) for verdict, style in _INFERRED.items()
+        }
+        entries.append((pale["feasible"], "·: feasible, inferred from the order"))
+        entries += [(pale["infeasible"], "small letter: fails, inferred from the order")] * bool(
+            letters
+        )
     if result.undecided:
         entries.append((key("undecided"), "?: undecided, and nearest that limit"))
     if hasattr(result.baseline, "parameters"):

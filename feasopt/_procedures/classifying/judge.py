@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -47,22 +47,39 @@ class Judge:
 
     ``levels`` has the β of a wrong "feasible" and of a wrong "infeasible", for one system.
     ``first_look`` is the number of replications at the first look, or None if that is the only one.
+    A system gets one of the ``portions`` of those levels: its ``tier`` says which.
+
+    These are (systems, constraints): what has ``passed`` or ``failed`` on a system's own data, and
+    what is ``granted`` to it because another system has passed.
     """
 
     def __init__(
-        self, run: Run, settings: Settings, levels: tuple[float, float], first_look: int | None
+        self,
+        run: Run,
+        settings: Settings,
+        levels: tuple[float, float],
+        first_look: int | None,
+        portions: Sequence[float] = (1.0,),
     ) -> None:
         self.run, zoned = run, checked_zones(run, settings.tolerance)
         body, self.epsilon = zoned.wide, zoned.epsilon * zoned.wide.uses.any(axis=1)
         self.denominators, self.loose = Denominators.of_constraints(run, body.labels), zoned.given
+        self.zones = zoned
         self.record = self._narrow = Record(run, body, settings.bounds, settings.constant)
         if zoned.narrow is not body:
             self._narrow = Record(run, zoned.narrow, settings.bounds, settings.constant)
-        test = Student(levels[0], sequential=first_look is not None)
-        self.inside = Inside(self.record, self.epsilon, test, run.solver)
-        self.outside = Outside(self._narrow, self.epsilon, levels[1], run.solver, first_look)
+        self._tests = []
+        for portion in portions:
+            test = Student(levels[0] * portion, sequential=first_look is not None)
+            inside = Inside(self.record, self.epsilon, test, run.solver)
+            beta = levels[1] * portion
+            self._tests.append(
+                (inside, Outside(self._narrow, self.epsilon, beta, run.solver, first_look))
+            )
+        self.inside, self.tier = self._tests[0][0], np.zeros(len(run.n), dtype=np.int8)
         self._vacuous = needing_no_data(run, body, self.epsilon)
         self.passed = self._vacuous.copy()
+        self.failed, self.granted = np.zeros((2, *self.passed.shape), dtype=bool)
         self._more = np.zeros((2, len(run.n)), dtype=np.int64)
 
     @classmethod
@@ -76,7 +93,7 @@ class Judge:
 
     def reopen(self, systems: Array) -> None:
         """Forget what these systems have shown, so that the next look judges all their data."""
-        self.passed[systems] = self._vacuous[systems]
+        self.passed[systems], self.failed[systems] = self._vacuous[systems], False
         self.run.withdraw(systems)
 
     def look(self, sampled: Array) -> Iterator[tuple[Array, Progress]]:
@@ -87,13 +104,14 @@ class Judge:
         heard = [record.hear(self.epsilon, -self.epsilon) for record in {self.record, self._narrow}]
         for doubted in (doubted for doubted in heard if doubted is not None):
             self.passed &= ~doubted | self._vacuous
+            self.failed &= ~doubted
             self.run.withdraw(reopened := np.flatnonzero(doubted.any(axis=1)))
             sampled = together(sampled, reopened)
-        for systems in self.record.groups(sampled):
+        for systems in self._groups(sampled):
             sample = self.record.sample(systems)
-            inside, outside = self._progress(sample)
-            self.passed[systems] = (inside >= 1).T
-            shares = np.array([inside.min(axis=0), outside])
+            inside, outside, each = self._progress(sample)
+            self.passed[systems], self.failed[systems] = (inside >= 1).T, (each >= 1).T
+            shares = np.array([self._to_pass(inside, systems), outside])
             feasible, infeasible = shares >= 1
             # Both can hold within the tolerance, where either is right: the mean's side settles it.
             if (both := feasible & infeasible).any():
@@ -101,31 +119,51 @@ class Judge:
             self.run._give(systems[feasible | infeasible], feasible[feasible | infeasible])
             if self.denominators.of_a_ratio.any():
                 self._shelve(systems[~(feasible | infeasible)])
-            n = sample.along.n
-            yield systems, Progress(n, shares, self.inside.test.boundary(n))
+            yield systems, Progress(sample.along.n, shares, self.boundary(systems))
+
+    def boundary(self, systems: Array) -> Array:
+        """Return the number of standard errors by which each system must pass."""
+        if len(self._tests) == 1:
+            return self.inside.test.boundary(self.run.n[systems])
+        found, tiers = np.zeros(len(systems)), self.tier[systems]
+        for tier in np.unique(tiers):
+            n = self.run.n[systems[tiers == tier]]
+            found[tiers == tier] = self._tests[tier][0].test.boundary(n)
+        return found
 
     def more(self, systems: Array) -> Array:
         """Return how many further replications like those so far would bring each a verdict."""
         more, counted_at = self._more
-        for group in self.record.groups(systems[counted_at[systems] != self.run.n.sum()]):
+        for group in self._groups(systems[counted_at[systems] != self.run.n.sum()]):
             sample, n = self.record.sample(group), self.run.n[group]
             low = np.searchsorted(COUNTS, n, side="right")
             high = np.full(len(n), np.searchsorted(COUNTS, n.max() + undecided.MOST_MORE))
             while (low < high).any():
                 middle = np.minimum((low + high) // 2, high)
-                inside, outside = self._progress(sample.at(COUNTS[middle]))
-                enough = (inside.min(axis=0) >= 1) | (outside >= 1)
+                inside, outside, _ = self._progress(sample.at(COUNTS[middle]))
+                enough = (self._to_pass(inside, group) >= 1) | (outside >= 1)
                 low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
             more[group] = np.minimum(COUNTS[high] - n, undecided.MOST_MORE)
         counted_at[systems] = self.run.n.sum()
         return more[systems]
 
-    def _progress(self, sample: Sample) -> tuple[Array, Array]:
-        inside = self.inside.progress(sample, self.passed.take(sample.systems, axis=0).T)
+    def _groups(self, systems: Array) -> list[Array]:
+        if len(self._tests) == 1:
+            return self.record.groups(systems)
+        tiers = self.tier[systems]
+        return [g for tier in np.unique(tiers) for g in self.record.groups(systems[tiers == tier])]
+
+    def _to_pass(self, inside: Array, systems: Array) -> Array:
+        return np.where(self.granted.take(systems, axis=0).T, np.inf, inside).min(axis=0)
+
+    def _progress(self, sample: Sample) -> tuple[Array, Array, Array]:
+        """Return the progress of each pass, of being shown outside, and of each failure."""
+        passing, failing = self._tests[self.tier[sample.systems[0]]]
+        inside = passing.progress(sample, self.passed.take(sample.systems, axis=0).T)
         np.putmask(inside, unsigned := self.denominators.unsigned(sample.systems), 0.0)
         if self._narrow is not self.record:
             sample = self._narrow.sample(sample.systems).at(sample.along.n)
-        return inside, self.outside.progress(sample, inside >= 1, unsigned)
+        return inside, *failing.progress(sample, inside >= 1, unsigned)
 
     def _shelve(self, open_: Array) -> None:
         """Stop sampling where only a ratio that has no value is left to judge."""
@@ -135,7 +173,8 @@ class Judge:
     def cautions_on(self, decided: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
         """A pass relies on every constraint, and a failure on those that the mean breaks."""
         g, passed = self.record.body.values(self.run.mean(decided)), self.passed[decided]
-        relied_on = passed.all(axis=1, keepdims=True) | (g > -self.epsilon) & ~passed
+        whole = (passed | self.granted[decided]).all(axis=1, keepdims=True)
+        relied_on = np.where(whole, passed, (g > -self.epsilon) & ~passed)
         return cautions.of_the_data(
             self.record, decided, relied_on & ~self._vacuous[decided], outputs
         )

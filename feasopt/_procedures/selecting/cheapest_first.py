@@ -26,10 +26,10 @@ def cheapest_first(contest: Contest, n0: int, step: float) -> Steps:
     run, order = contest.run, np.argsort(contest.mean, kind="stable")
     yield run.first_stage(n0, order[:1])
     contest.look(order[:1])
-    while len(standing := contest.rivals(contest.incumbent())) or _unwitnessed(contest, n0):
+    while len(standing := contest.rivals(contest.incumbent())) or unwitnessed(contest, n0):
         if not len(standing):
             sampled = np.array([contest.incumbent()])
-            counts = np.array([_unwitnessed(contest, n0)])
+            counts = np.array([unwitnessed(contest, n0)])
         else:
             waiting = np.zeros(len(run.n), dtype=bool)
             waiting[standing] = True
@@ -38,7 +38,7 @@ def cheapest_first(contest: Contest, n0: int, step: float) -> Steps:
         contest.look(sampled[run.n[sampled] > 0])
 
 
-def _unwitnessed(contest: Contest, n0: int) -> int:
+def unwitnessed(contest: Contest, n0: int) -> int:
     """Return how many more replications the pick needs, in place of systems never simulated.
 
     Their first stages would have been witnesses of rare jumps. Without them, an output that only
@@ -83,4 +83,6 @@ def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[
     sampled = np.union1d(
         live[need <= _AS_PROMISING * need.min()], ahead[run.n[ahead] < run.remaining]
     )
-    return sampled, schedule.until_next_look(contest.towards(UNDECIDED, sampled), step)
+    return sampled, schedule.worth_a_round(
+        schedule.until_next_look(contest.towards(UNDECIDED, sampled), step)
+    )

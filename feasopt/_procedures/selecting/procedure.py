@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from feasopt._evidence import cautions
 from feasopt._evidence.cautions import Caution
+from feasopt._evidence.record import Record
 from feasopt._inputs import checks
 from feasopt._procedures.classifying import undecided
 from feasopt._procedures.classifying.judge import Settings, how_exact
-from feasopt._procedures.protocol import Run, Steps, percent
+from feasopt._procedures.protocol import Request, Run, Steps, percent
 from feasopt._procedures.selecting.cheapest_first import cheapest_first
 from feasopt._procedures.selecting.contest import Contest
 from feasopt._procedures.selecting.race import race
 from feasopt._requirements.objective import Objective
+from feasopt._requirements.zones import zones
+from feasopt_solvers.program import Array
 
 
 @dataclass(eq=False)
@@ -32,58 +36,105 @@ class Select:
         self.within = float(checks.spread("within", self.within, ()))
 
     def steps(self, run: Run) -> Steps:
-        self.contest = Contest(run, self.objective, self.within, self.tests)
-        run.explain(self._cautions)
-        sample = cheapest_first if self.objective.quantity is None else race
-        return sample(self.contest, int(self.tests.n0), self.tests.step)
+        self.enter(Contest.among_all(run, self.objective, self.within, self.tests))
+        if self.objective.quantity is None:
+            return cheapest_first(self.contest, int(self.tests.n0), self.tests.step)
+        return self._race(run.first_stage(int(self.tests.n0)))
+
+    def enter(self, contest: Contest) -> None:
+        self.contest = contest
+        contest.run.explain(self._cautions)
+
+    def _race(self, first_stage: Request) -> Steps:
+        yield first_stage
+        self.contest.look(self.contest.run.systems)
+        yield from race(self.contest, self.tests.step)
 
     def guarantee(self, run: Run) -> str:
         margin = f" by more than {self.within:g}" if self.within else ""
-        if self.contest.judge is None:
+        if not run.region._body.uses.any():
             claim = f"no system is better than the pick{margin}"
         else:
-            loose = self.contest.judge.loose
+            loose = zones(run.region, self.tests.tolerance).given
             meets = "is inside the limits by the tolerance" if loose else "meets the limits"
             claim = f"the pick breaks no limit{' by the tolerance or more' * loose}, "
             if self.objective.name is not None:
                 claim += f"no system that {meets} is better{margin}, "
             claim += f'and "none feasible" is said only if no system {meets}'
-        caveat = how_exact(run, self.tests)
+        caveat = how_exact(run, self.tests) + self._on_ratios()
         return f"With probability at least {percent(run.confidence)}, {claim}: {caveat}"
+
+    def _on_ratios(self) -> str:
+        scores = self.contest.scores
+        if scores is None or not hasattr(scores, "bounds") or scores.is_fixed():
+            return ""
+        if self.contest.paired:
+            return " Differences of ratios were bounded to first order, which is approximate."
+        return " Declared bounds do not make the bounds on a ratio exact."
 
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         """Qualify the evidence that the answer rests on, and say what stood in the way of one."""
         contest, run = self.contest, self.contest.run
         incumbent, judge = contest.incumbent(), contest.judge
-        bar = np.inf if incumbent is None else contest.upper[incumbent] - self.within
         is_incumbent, rivals = run.systems == incumbent, contest.rivals(incumbent)
+        behind = np.zeros(len(run.n), dtype=bool)
+        if incumbent is not None:
+            behind = contest.excess(incumbent) <= self.within
         if judge is not None:
-            needed = is_incumbent | contest.infeasible & (contest.lower < bar)
-            yield from judge.cautions_on(np.flatnonzero(needed), outputs)
-        if contest.bounds is not None and incumbent is not None:
-            compared = np.flatnonzero(is_incumbent | (contest.lower >= bar) & ~contest.infeasible)
-            relied_on = np.ones((len(compared), 1), dtype=bool)
-            record, tested = contest.bounds.record, (np.array([0]), np.array([bar]))
-            yield from cautions.of_the_data(record, compared, relied_on, outputs, tested)
+            needed = is_incumbent | contest.infeasible & ~behind
+            yield from self._on_the_constraints(np.flatnonzero(needed), outputs)
+        if contest.scores is not None and incumbent is not None:
+            compared = (is_incumbent | behind & ~contest.infeasible) & (run.n > 0)
+            yield from self._on_the_objective(incumbent, np.flatnonzero(compared), outputs)
         if not finished:
             return
         rivals = rivals[(run.n[rivals] > 1) & ~run._shelved[rivals]]
+        bar = np.inf if incumbent is None else contest.upper[incumbent] - self.within
         in_doubt = ~contest.passed[rivals] & (contest.mean[rivals] < bar)
         if judge is not None and in_doubt.any():
             yield from undecided.advice(judge, rivals[in_doubt], outputs)
         if incumbent is not None and len(close := rivals[~in_doubt]):
             yield self._too_close(incumbent, close)
 
+    def _on_the_constraints(self, needed: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
+        assert self.contest.judge is not None
+        return self.contest.judge.cautions_on(needed, outputs)
+
+    def _on_the_objective(
+        self, incumbent: int, compared: Array, outputs: tuple[str, ...]
+    ) -> Iterator[Caution]:
+        """A system's own data are in question, and so are its differences if they ruled it out."""
+
+        def of(record: Record, systems: Array, value: float, names: Any) -> Iterator[Caution]:
+            relied_on = np.ones((len(systems), 1), dtype=bool)
+            tested = np.array([0]), value * below
+            return cautions.of_the_data(record, systems, relied_on, names, tested)
+
+        contest, scores = self.contest, self.contest.scores
+        assert scores is not None
+        below = scores.parts(contest.run.mean(np.array([incumbent])))[1]
+        bar = min(contest.upper[incumbent], np.finfo(float).max) - self.within
+        yield from of(scores.bounds.record, compared, bar - scores.pivot, outputs)
+        if (pairs := contest.paired.get(incumbent)) is not None:
+            only_so = compared[(contest.lower[compared] < bar) & (pairs.n[compared] > 0)]
+            record = pairs.bounds.record
+            yield from of(record, only_so, self.within, record.ranges.outputs)
+
     def _too_close(self, incumbent: int, rivals: np.ndarray) -> Caution:
         contest = self.contest
-        enough = float(contest.upper[incumbent] - contest.lower[rivals].min())
+        enough = float(contest.excess(incumbent)[rivals].max())
         advice = f" The bounds so far would allow within={_rounded_up(enough):g}."
+        remedy = (
+            "More replications would settle it, or a wider margin."
+            if self.within
+            else "If they are tied, no number of replications is enough: give within=, the "
+            "difference that does not matter to you."
+        )
         return Caution(
             rivals,
             [f"{self.objective.name}: too close to call"] * len(rivals),
             f"{{}} could not be told from {contest.run.names[incumbent]!r} by "
-            f"{self.objective.name}. If they are tied, no number of replications is enough: give "
-            f"within=, the difference that does not matter to you.{advice * (enough < np.inf)}",
+            f"{self.objective.name}. {remedy}{advice * (enough < np.inf)}",
         )
 
 

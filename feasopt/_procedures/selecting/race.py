@@ -16,38 +16,61 @@ _PACE = 0.08
 _LEAST_ROUND = 0.005
 # While its rivals have far to go, a leader may be false. It gets only so much of its due.
 _ON_TRUST = 0.1
+# Differences need not put systems in one order, so the lead could go round in a circle.
+_CHANGES_OF_LEADER = 3
 
 
-def race(contest: Contest, n0: int, step: float) -> Steps:
+def race(contest: Contest, step: float) -> Steps:
     """Sample a leader, and the rivals that stand in its way, until none does."""
     run = contest.run
-    sampled = run.systems
-    yield run.first_stage(n0)
-    while True:
-        contest.look(sampled)
-        incumbent = contest.incumbent()
-        if not len(standing := contest.rivals(incumbent)):
-            return
-        leader = _leader(contest, contest.standing())
-        rivals = standing
-        if leader is not None and leader != incumbent:
-            rivals = contest.rivals(leader)
-            rivals = rivals[np.isin(rivals, standing) | (rivals == incumbent)]
-        sampled, counts = _requests(contest, leader, rivals, step)
-        if not len(sampled):  # Nothing hinders the leader, but it still hinders the incumbent.
-            sampled, counts = _requests(contest, incumbent, standing, step)
+    while not contest.is_over():
+        if len(sampled := contest.newcomers()):
+            counts = np.full(len(sampled), contest.n0)
+        else:
+            leader = settled_leader(contest)
+            if contest.is_over():
+                return
+            sampled, counts = _round(contest, leader, step)
         if not len(sampled):
             return
         yield sampled, counts
+        contest.look(sampled[run.n[sampled] > 0])
+        yield from contest.checks()
+
+
+def settled_leader(contest: Contest) -> int | None:
+    """Return the leader, having bounded its differences. Those may show that another leads."""
+    for _ in range(_CHANGES_OF_LEADER):
+        leader = _leader(contest, contest.standing())
+        if leader is None or not contest.compare_with(leader):
+            break
+    return leader
+
+
+def _round(contest: Contest, leader: int | None, step: float) -> tuple[Array, Array]:
+    run, incumbent = contest.run, contest.incumbent()
+    rivals = standing = (found := contest.rivals(incumbent))[run.n[found] > 0]
+    if leader is not None and leader != incumbent:
+        rivals = (found := contest.rivals(leader))[run.n[found] > 0]
+        # What a paired test has shown of the incumbent is of no use to another.
+        if incumbent not in contest.paired:
+            rivals = rivals[np.isin(rivals, standing) | (rivals == incumbent)]
+    sampled, counts = _requests(contest, leader, rivals, step)
+    if not len(sampled):  # Nothing hinders the leader, but it still hinders the incumbent.
+        sampled, counts = _requests(contest, incumbent, standing, step)
+    return sampled, schedule.worth_a_round(counts)
 
 
 def _leader(contest: Contest, standing: Array) -> int | None:
     """Of those that look feasible and within δ of the best, return the quickest to prove."""
     run = contest.run
-    hopeful = contest.looks_feasible & (contest.passed | ~run._exhausted)
+    hopeful = (
+        contest.looks_feasible & (contest.passed | ~run._exhausted) & np.isfinite(contest.mean)
+    )
     if not len(systems := standing[hopeful[standing]]):
         return None
-    behind = contest.mean[systems] - contest.mean[systems].min()
+    mean = contest.estimates()[systems]
+    behind = mean - mean.min()
     near = (behind < contest.within) | (behind == 0)
     if len(systems := systems[near]) == 1 or contest.judge is None:
         return int(systems[behind[near].argmin()])
@@ -72,7 +95,11 @@ def _requests(
     if len(to_judge):
         wanted[to_judge] = schedule.until_next_look(contest.towards(UNDECIDED, to_judge), step)
     if leader is not None and by_objective.any():
-        _separate(contest, leader, rivals[by_objective], step, wanted)
+        rivals = rivals[by_objective]
+        if (in_pairs := _better_in_pairs(contest, leader, rivals)).any():
+            _pair_off(contest, leader, rivals[in_pairs], step, wanted)
+        if not in_pairs.all():
+            _separate(contest, leader, rivals[~in_pairs], step, wanted)
     sampled = np.flatnonzero((wanted > 0) & ~run._exhausted)
     return sampled, wanted[sampled]
 
@@ -81,13 +108,48 @@ def _nearer_to_worse(contest: Contest, leader: int | None, rivals: Array) -> Arr
     """Which rivals will sooner be shown no better than the leader, than infeasible."""
     if leader is None or contest.judge is None:
         return np.full(len(rivals), leader is not None)
-    mean, run = contest.mean[rivals], contest.run
+    mean, run = np.nan_to_num(contest.mean[rivals], posinf=contest.mean[leader]), contest.run
     gap = mean - contest.mean[leader] + contest.within
     # The leader's own bound will take up to half of the gap.
     left = gap - np.minimum(contest.upper[leader] - contest.mean[leader], gap / 2)
     share = ratio(left, mean - contest.lower[rivals], tie=0.0)
+    if (pairs := contest.paired.get(leader)) is not None:
+        difference = pairs.mean[rivals]
+        in_pairs = ratio(contest.within - difference, pairs.upper[rivals] - difference, tie=0.0)
+        share, gap = np.fmax(share, in_pairs), np.maximum(gap, contest.within - difference)
     stuck = contest.passed[rivals] | run._exhausted[rivals]
     return stuck | (gap >= 0) & (np.nan_to_num(share) >= contest.shares[1, rivals])
+
+
+def _better_in_pairs(contest: Contest, leader: int, rivals: Array) -> Array:
+    """Which rivals will cost less to rule out by their differences than by their own bounds.
+
+    Times √n, let the margins be p for a difference, a for a rival and b for the leader. To close a
+    gap of one against k rivals takes (k + 1)·p² replications in pairs. Apart, the best split of the
+    gap takes ((k·a²)^⅓ + b^⅔)³.
+    """
+    if (pairs := contest.paired.get(leader)) is None:
+        return np.zeros(len(rivals), dtype=bool)
+    run, k = contest.run, len(rivals)
+    p2 = (pairs.upper - pairs.mean)[rivals] ** 2 * pairs.n[rivals]
+    a2 = (contest.mean[rivals] - contest.lower[rivals]) ** 2 * run.n[rivals]
+    b2 = (contest.upper[leader] - contest.mean[leader]) ** 2 * run.n[leader]
+    # A pair can go on only as far as the one of the two that is at its cap.
+    can_go_on = ~(run._exhausted[rivals] & (run.n[rivals] <= pairs.n[rivals]))
+    can_go_on &= ~(run._exhausted[leader] & (run.n[leader] <= pairs.n[rivals]))
+    return can_go_on & ((k + 1) * p2 <= (np.cbrt(k * a2) + np.cbrt(b2)) ** 3)
+
+
+def _pair_off(contest: Contest, leader: int, rivals: Array, step: float, wanted: Array) -> None:
+    """Give each pair more replications, which the one of the two that is ahead may have already."""
+    run, pairs = contest.run, contest.paired[leader]
+    shared, mean = pairs.n[rivals], pairs.mean[rivals]
+    share = ratio(contest.within - mean, pairs.upper[rivals] - mean, tie=0.0)
+    progress = schedule.Progress(shared, np.nan_to_num(share)[None], pairs.test.boundary(shared))
+    more = np.minimum(_more(run, shared, step), schedule.until_next_look(progress, step))
+    targets = shared + more
+    wanted[rivals] = np.maximum(targets - run.n[rivals], 0)
+    wanted[leader] = max(wanted[leader], targets.max() - run.n[leader])
 
 
 def _separate(contest: Contest, leader: int, rivals: Array, step: float, wanted: Array) -> None:
@@ -108,11 +170,10 @@ def _separate(contest: Contest, leader: int, rivals: Array, step: float, wanted:
     early = (ahead & ~capped).any() and not step
     leads = own < theirs * (_ON_TRUST if early else 1) and not run._exhausted[leader]
     if leads:
-        wanted[leader] = max(wanted[leader], _more(run, np.array([leader]), step)[0])
+        wanted[leader] = max(wanted[leader], _more(run, run.n[[leader]], step)[0])
     if (early or step or not leads) and len(chosen := rivals[ahead] if early else rivals):
-        wanted[chosen] = _more(run, chosen, step)
+        wanted[chosen] = _more(run, run.n[chosen], step)
 
 
-def _more(run: Run, systems: Array, step: float) -> Array:
-    n = run.n[systems]
+def _more(run: Run, n: Array, step: float) -> Array:
     return schedule.to_grow(n, max(_PACE, _LEAST_ROUND * run.n.sum() / n.sum()), step)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from feasopt._inputs.containers import HasUnits, familiar, refuse_units
+from feasopt._inputs.containers import HasUnits, familiar, key_text, refuse_units
 from feasopt_solvers.errors import InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -25,7 +26,13 @@ def unmasked(value: Any) -> Array:
         return np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, list | tuple) and not all(isinstance(v, float | int) for v in value):
         return np.array([unmasked(entry) for entry in value])
-    array = np.asarray(value)
+    try:
+        array = np.asarray(value)
+    except (RuntimeError, TypeError):
+        # A tensor that requires gradients, or is on a GPU, gives its numbers only as a list.
+        if not hasattr(value, "tolist"):
+            raise
+        array = np.asarray(value.tolist())
     for entry in array.flat if array.dtype == object else ():
         refuse_units(entry)
     return array
@@ -97,7 +104,12 @@ def by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:
 def labels_of(value: Any) -> list[str] | None:
     """Return the keys of a mapping or Series, or a DataFrame's columns, if they are text."""
     keys = list(value.keys()) if hasattr(value := familiar(value), "keys") else []
-    return keys if keys and all(isinstance(key, str) for key in keys) else None
+    if not keys or not all(isinstance(key, str) for key in keys):
+        return None
+    labels = [key_text(key) for key in keys]
+    if twice := [label for label, times in Counter(labels).items() if times > 1]:
+        raise InputError(f"The label {twice[0]!r} occurs twice. Give each output its own.")
+    return labels
 
 
 def square_by_name(name: str, value: Any, names: Sequence[str] | None) -> Any:

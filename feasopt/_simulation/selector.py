@@ -5,27 +5,37 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from feasopt._inputs.durations import doubt
 from feasopt._regions.region import Region, display_names, positions_of
 from feasopt._requirements.derived import Cloakroom, Derived
 from feasopt._requirements.meaning import meaning_of
 from feasopt._requirements.reported import Reported
 from feasopt._simulation.outputs import (
+    TWICE,
+    UNNAMED,
     BadOutput,
     Block,
     MissingOutput,
     Record,
     Unusable,
+    durations_in,
     records_of,
 )
 from feasopt_solvers.errors import unknown
 from feasopt_solvers.program import Array
 
 _INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
+_EMPTY_MEAN = (
+    ". If it is the mean of nothing, as when nobody was served, return the list itself and limit "
+    "its pooled mean, as in mean(waits); or return the number that such a run should count as"
+)
+_NO_VALUE = ". Leave out the entries that have no value, such as rejected customers' waits"
 
 
 class Selector:
@@ -41,8 +51,15 @@ class Selector:
         self.cloakroom = Cloakroom()
         # The names that the systems give their outputs, in their own order, once that is known.
         self.offered: Sequence[str] = ()
+        self._durations: set[str] = set()
 
     def notes(self) -> Iterator[str]:
+        used = {name.partition("[")[0] for name in self._sources(self.names or ())}
+        used |= {*self._sources(self.names or ()), *self._reported_sources}
+        if UNNAMED in self._durations:
+            yield "The outputs that are durations were read in seconds."
+        elif durations := sorted(self._durations & used):
+            yield f"Read durations in seconds: {', '.join(map(repr, durations))}."
         if self.by_position and self.meaning.gathered:
             yield (
                 "The systems' outputs have no names, so they were read in this order: "
@@ -68,10 +85,32 @@ class Selector:
         if self._by_name(block):
             rows = np.column_stack(np.broadcast_arrays(*self._picked(block, 1)))
         else:
-            rows = self._placed(block)
+            rows = self._placed(np.asarray(block))
         for i, j in np.argwhere(~np.isfinite(rows[:, : self.dim]))[:1]:
             raise self._not_finite(j, float(rows[i, j]), int(i))
         return rows
+
+    def sources(self, record: Record) -> dict[str, Array]:
+        """Return the entries of each of the simulator's own outputs that is limited or reported."""
+        if not self._by_name(record):
+            names = display_names(self.names, self.dim)
+            return dict(zip(names, np.array(self._placed(record))[:, None], strict=True))
+        named = record if isinstance(record, dict) else self._by_source(np.asarray(record), 0)
+        limited = self._sources(self._wanted(named, 0))
+        found = {name: self._entries(named, name, 0, finite=False) for name in limited}
+        for name in self._reported_sources:
+            with suppress(BadOutput):  # Text that is reported is a name or a formula, not both.
+                found[name] = self._entries(named, name, 0, finite=False)
+        return found
+
+    def _sources(self, names: Sequence[str]) -> list[str]:
+        derived = self.meaning.derived
+        return [s for name in names for s in (derived[name].sources if name in derived else [name])]
+
+    @property
+    def _reported_sources(self) -> list[str]:
+        columns = self.reported.columns
+        return [s for c in columns for s in (c.derived.sources if c.derived else [c.name])]
 
     @property
     def of_baseline(self) -> list[int]:
@@ -86,6 +125,7 @@ class Selector:
     def _by_name(self, data: Any) -> bool:
         if not self.offered and isinstance(data, dict):
             self.offered = list(data)
+        self._durations.update(durations_in(data))
         return isinstance(data, dict) or bool(self.meaning.derived)
 
     def _picked(self, data: Any, lead: int) -> list[Any]:
@@ -132,10 +172,15 @@ class Selector:
         """Return an output as numbers, with its entries on a last axis."""
         value = named.get(name)
         value = self._find(named, name, lead) if value is None or isinstance(value, str) else value
-        if isinstance(value, str) or (finite and not np.isfinite(value).all()):
+        if isinstance(value, str):
+            raise BadOutput(f"output {name!r} is text, {value!r:.60}. Give finite numbers")
+        if finite and not np.isfinite(value).all():
             row = int(np.argwhere(~np.isfinite(value))[0][0]) if lead else 0
+            advice = _NO_VALUE if np.ndim(value) > lead else _EMPTY_MEAN
             raise BadOutput(
-                f"output {name!r} holds a NaN, an infinity or text. Give finite numbers", row
+                f"output {name!r} holds a NaN or an infinity. Give finite numbers"
+                + advice * bool(np.isnan(value).any()),
+                row,
             )
         return np.reshape(value, (len(value), -1) if lead else -1)
 
@@ -174,19 +219,23 @@ class Selector:
         if self.names is None:
             found = list(_flat_names(named, lead))
             for key, value in named.items():
-                if isinstance(value, Unusable) and len(found) < self.dim:
+                if isinstance(value, Unusable) and (len(found) < self.dim or value == TWICE):
                     raise BadOutput(f"output {key!r} {value}")
             if len(found) > self.dim:
                 reported = {
                     s for each in self.reported.quantities for s in (each.text, *each.sources)
                 }
                 found = [name for name in found if name not in reported]
+            if len(found) > self.dim and not self.region._names_among(found):
+                found = [name for name in found if name.partition("[")[0] not in self._durations]
             self.names = self.region._names_among(found) or tuple(self._counted(found, len(found)))
         return self.names
 
     def _find(self, named: dict[str, Any], name: str, lead: int) -> Any:
         value = named.get(name, self)
         if value is self and (match := _INDEXED.fullmatch(name)) and match[1] in named:
+            if isinstance(named[match[1]], Unusable):
+                raise BadOutput(f"output {match[1]!r} {named[match[1]]}")
             index: Any = tuple(map(int, re.findall(r"\d+", match[2])))
             array = np.asarray(named[match[1]])
             shape = array.shape[lead:]
@@ -211,9 +260,11 @@ class Selector:
 
     def _not_finite(self, j: int, value: Any, row: int) -> BadOutput:
         name = (*display_names(self.names, self.dim), *(c.name for c in self.reported.columns))[j]
-        shown = "NaN" if value != value else repr(value)
+        if isinstance(value, str) and (why := doubt(value)):
+            return BadOutput(f"output {name!r} is {value!r}, which {why}", row)
+        shown, advice = ("NaN", _EMPTY_MEAN) if value != value else (repr(value), "")
         return BadOutput(
-            f"output {name!r} is {shown}. Every output used must be a finite number", row
+            f"output {name!r} is {shown}. Every output used must be a finite number{advice}", row
         )
 
 

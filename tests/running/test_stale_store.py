@@ -61,6 +61,46 @@ def test_where_the_check_cannot_be_made_it_says_so(tmp_path):
     assert "cannot check" in str(fo.Study(systems, REGION, store=tmp_path / "s.db").result())
 
 
+def learner(accuracy, seeded=True):
+    """Its timing comes from a generator of its own, so no seed repeats it."""
+    clock = np.random.default_rng()
+
+    def run(rng):
+        noise = rng.normal(0, 0.01) if seeded else 0.0
+        return {"accuracy": accuracy + noise, "time": clock.exponential(), "times": clock.random(3)}
+
+    return run
+
+
+@pytest.mark.filterwarnings("ignore:.*ignores rng")
+@pytest.mark.parametrize("seeded", [True, False])
+@pytest.mark.parametrize("timing", ["time <= 9", "P(time > 4) <= 50%", "p50(times) <= 2"])
+def test_a_timing_does_not_switch_the_check_off(tmp_path, timing, seeded):
+    settings = {"region": ["accuracy >= 0.8", timing], "store": tmp_path / "s.db", "budget": 100}
+    fo.classify([learner(0.9, seeded)], **settings)
+    same = str(fo.classify([learner(0.9, seeded)], **settings))
+    assert "in 'time" in same and "The other outputs are as stored" in same
+    with pytest.raises(fo.StoreError, match=r"'accuracy' was 0\.[89].*is now 0\.[56]"):
+        fo.classify([learner(0.6, seeded)], **settings)
+
+
+def test_a_timing_does_not_hide_a_rare_output_and_reports_are_checked(tmp_path):
+    clock = np.random.default_rng(0)
+
+    def model(size):
+        def run(rng):
+            return {"loss": rare(size)(rng)} | {f"t{k}": clock.random() ** 9 for k in range(9)}
+
+        return [run]
+
+    limits = [f"t{k} <= 50" for k in range(9)]
+    settings = {"method": fo.Anytime(n0=60), "rng": 1, "store": tmp_path / "s.db"}
+    fo.classify(model(1), limits, **settings)
+    for region, report in (([*limits, "loss <= 5"], None), (limits, ["loss"])):
+        with pytest.raises(fo.StoreError, match="'loss' was 1, and is now 1000"):
+            fo.classify(model(1000), region, report=report, **settings)
+
+
 def test_an_unused_output_may_differ(tmp_path):
     systems = [lambda rng: {"x": rng.normal(), "clock": time.perf_counter()}]
     for _ in range(2):
@@ -83,6 +123,7 @@ def test_format_1_passes_the_check_and_is_assessed(tmp_path):
     assert fo.assess(path, fo.parse_region("x <= 0")).feasible == ["plain"]
 
 
+@pytest.mark.slow
 def test_a_set_names_the_same_stream_in_every_process():
     code = (
         "import feasopt as fo; name = (1, frozenset('abcdef'));"

@@ -15,17 +15,6 @@ from feasopt._simulation.selector import Selector
 from feasopt_solvers.errors import DataError
 
 
-def is_store(path: Path) -> bool:
-    try:
-        # Reading the start of a pipe would take it from the next reader.
-        if path.expanduser().is_file():
-            with path.expanduser().open("rb") as file:
-                return file.read(16) == b"SQLite format 3\0"
-    except (OSError, RuntimeError):
-        pass
-    return False
-
-
 def read_store(path: Path, selector: Selector) -> Recorded:
     """Read each system's replications up to a gap, since those that came early may be biased."""
     rows, counts, skipped = [], dict[str, int](), 0

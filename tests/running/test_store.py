@@ -1,13 +1,15 @@
 """The store, with real processes and real kills."""
 
+import gc
 import json
+import os
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +42,7 @@ print(json.dumps(result.to_dict()["systems"]))
 def start(folder, pause=0, code=RUN, **settings):
     command = [sys.executable, "-c", MODEL + code, json.dumps(settings)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, cwd=folder, env={"PAUSE": str(pause)}, **pipes)
+    return subprocess.Popen(command, cwd=folder, env=os.environ | {"PAUSE": str(pause)}, **pipes)
 
 
 def calls(folder):
@@ -67,7 +69,7 @@ def counted(log, mean):
     return run
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_resuming_after_kills_gives_the_unbroken_result(tmp_path, workers):
     expected = start(tmp_path).communicate()[0]
     needed, pause = calls(tmp_path), 0.01
@@ -95,6 +97,7 @@ def test_ctrl_c_loses_nothing_and_a_second_writer_is_refused(tmp_path):
     assert calls(tmp_path) - len(stored(tmp_path / "s.db")) <= 1
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_file_whole(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
     assert "disk" in start(tmp_path, 0.001, code=limit + RUN, store="s.db").communicate()[1]
@@ -145,6 +148,52 @@ os.kill(os.getpid(), 9)
     assert list(study.result().verdicts) == ["feasible", "infeasible"]
     study.tell("b", [7.0])
     assert len(stored(tmp_path / "s.db")) == 41
+
+
+def test_a_store_that_is_read_or_copied_stays_with_its_run(tmp_path):
+    path = tmp_path / "s.db"
+    with fo.Study(["a", "b"], REGION, rng=1, store=path) as study:
+        study.tell("a", [-1.0, -2.0, -6.0])
+        assert fo.assess(path, REGION).means.tolist() == [[-3.0]]
+        shutil.copy(path, tmp_path / "backup")
+        with pytest.raises(fo.StoreError, match="in use by another run"):
+            fo.Study(["a"], REGION, store=path)
+        other = start(tmp_path, code='print(fo.assess("s.db", "x <= 0").n)' + RUN, store="s.db")
+        printed, error = other.communicate()
+        assert printed == "[3]\n" and "in use by another run" in error
+        study.tell("b", [4.0])
+    assert len(stored(path)) == 4
+    assert {file.name for file in tmp_path.iterdir()} == {"s.db", "backup"}
+
+
+def test_a_store_is_assessed_while_another_process_fills_it(tmp_path):
+    process, seen = start(tmp_path, 0.002, store="s.db"), []
+    wait_for(tmp_path, 1, process)
+    while process.poll() is None:
+        with suppress(fo.DataError):  # Nothing has been committed yet.
+            seen.append(fo.assess(tmp_path / "s.db", REGION).n.sum())
+    assert process.communicate()[1] == "" and len(stored(tmp_path / "s.db")) == calls(tmp_path)
+    assert seen == sorted(seen) and any(count < calls(tmp_path) for count in seen)
+
+
+def test_rows_wait_for_a_commit_that_failed(tmp_path, monkeypatch):
+    monkeypatch.setattr("feasopt._running.store._WAIT_SECONDS", 0)
+    study = fo.Study(["a"], REGION, store=(path := tmp_path / "a b?#%20.db"))
+    with study, closing(sqlite3.connect(path, isolation_level=None)) as browser:
+        browser.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(fo.StoreError, match="in use"):
+            study.tell("a", [1.0, 2.0])
+    assert len(stored(path)) == 2
+
+
+def test_a_link_to_a_store_shares_its_lock_and_a_dropped_study_lets_go(tmp_path):
+    study = fo.Study(["a"], REGION, store=tmp_path / "s.db")
+    (tmp_path / "link").symlink_to(tmp_path / "s.db")
+    with pytest.raises(fo.StoreError, match="in use by another run"):
+        fo.Study(["a"], REGION, store=tmp_path / "link")
+    del study
+    gc.collect()
+    assert {file.name for file in tmp_path.iterdir()} == {"s.db", "link"}
 
 
 def sql(statement):

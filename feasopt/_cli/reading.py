@@ -8,12 +8,14 @@ from feasopt._cli.methods import whole_number
 from feasopt._recorded.replications import PER_RUN
 
 # Each of these flags is the argument of ``assess`` that has its name.
-FLAGS: tuple[str, ...] = ("run", "per_run", "metric", "value", "batches", "warmup")
+FLAGS: tuple[str, ...] = ("run", "per_run", "metric", "value", "across", "batches", "warmup")
 FLAGS += ("decimal", "delimiter", "encoding", "sheet", "header")
 
 
 def add_flags(assess: argparse.ArgumentParser) -> None:
-    assess.add_argument("file", help="a CSV, TSV or xlsx file of replications, or a store")
+    assess.add_argument(
+        "file", help="a CSV, TSV, xlsx, JSON or Parquet file of replications, or a store"
+    )
     rows = assess.add_argument_group("if a row is not a replication").add_argument
     rows("--run", metavar="COLUMN", help="the column that numbers the replications")
     rows(
@@ -21,8 +23,19 @@ def add_flags(assess: argparse.ArgumentParser) -> None:
         metavar="HOW",
         help=f"how a replication's rows become one: {', '.join(PER_RUN)}",
     )
-    rows("--metric", metavar="COLUMN", help="in a long table, the column of the metrics' names")
+    rows(
+        "--metric",
+        action="append",
+        metavar="COLUMN",
+        help="in a long table, a column of the metrics' names; repeat for several",
+    )
     rows("--value", metavar="COLUMN", help="in a long table, the column of their values")
+    rows(
+        "--across",
+        action="append",
+        metavar="[NAME=]PATTERN",
+        help="the columns that each hold one run, with * for its number, as in 'run_*_s'",
+    )
     rows(
         "--batches",
         type=whole_number,

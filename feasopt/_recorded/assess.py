@@ -20,7 +20,7 @@ from feasopt._recorded.pairing import paired
 from feasopt._recorded.reading import Recorded, read_replications
 from feasopt._recorded.replications import Shaping
 from feasopt._recorded.serial import serial_correlation
-from feasopt._recorded.stored import is_store, read_store
+from feasopt._recorded.stored import read_store
 from feasopt._regions.region import Region
 from feasopt._requirements.derived import Derived
 from feasopt._requirements.parsing import RegionLike, as_region
@@ -32,6 +32,7 @@ from feasopt._results.summarise import summarise
 from feasopt._running.advice import advising
 from feasopt._running.loop import split
 from feasopt._running.options import Options, new_run
+from feasopt._running.store import is_store
 from feasopt._simulation.selector import Selector
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
@@ -67,12 +68,13 @@ def assess(
     report: Sequence[str] | Mapping[str, str] | None = None,
     run: str | None = None,
     per_run: str | None = None,
-    metric: str | None = None,
+    metric: str | Sequence[str] | None = None,
     value: str | None = None,
     batches: int | None = None,
     warmup: int = 0,
     baseline: Any = None,
     common: bool = False,
+    across: str | Sequence[str] | Mapping[str, str] | None = None,
 ) -> Result:
     """Classify systems from recorded replications, by ``Anytime``'s rule.
 
@@ -82,7 +84,8 @@ def assess(
     Parameters
     ----------
     data
-        A pandas, polars or Arrow table, or the path of a CSV, TSV or xlsx file or of a store.
+        A pandas, polars or Arrow table, or the path of a store or of a file: CSV, TSV, xlsx, JSON
+        or Parquet, which may be compressed.
     by
         The column or columns that say which system a row belongs to. None means one system.
     sequential
@@ -97,7 +100,11 @@ def assess(
         if its name does not show it; and how each one's rows become one value, by ``"mean"``,
         ``"sum"``, ``"last"``, ``"max"`` or ``"min"``. ``"rows"`` takes each row as a replication.
     metric, value
-        The two columns of a long table, if they are not found unaided.
+        A long table's column or columns of metrics, and that of their values, if they are not
+        found unaided.
+    across
+        For a table with a column for each run: their name, with ``*`` for the run's number, as in
+        ``"run_*_s"``. For several outputs, a pattern for each, by name.
     batches, warmup
         For one long run: drop the first ``warmup`` rows, and take this many batch means.
     baseline, common
@@ -118,7 +125,7 @@ def assess(
     selector = Selector(region, Reported.read(report, region))
     shaping = Shaping(per_run, batches, warmup)
     if isinstance(data, str | os.PathLike) and is_store(Path(data)):
-        if shaping != Shaping() or by not in (None, "system", ["system"]):
+        if shaping != Shaping() or across or by not in (None, "system", ["system"]):
             raise DataError(
                 "A store knows its systems and replications. Give it no more than limits."
             )
@@ -131,6 +138,7 @@ def assess(
             run=run,
             metric=metric,
             value=value,
+            across=across,
             shaping=shaping,
             decimal=decimal,
             delimiter=delimiter,

@@ -7,17 +7,17 @@ the two never give different readings.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 from feasopt._recorded.columns import Coded, Columns, coded_text, text
 from feasopt._recorded.delimited import read_delimited
+from feasopt._recorded.layout import Wanted, check_size
 from feasopt._recorded.outputs import decimal_mark
-from feasopt._recorded.table import Table, Wanted, check_size
+from feasopt._recorded.table import Table
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
@@ -55,6 +55,24 @@ class Clean(Columns):
     def line(self, i: int) -> object:
         return self.first_line + int(i)
 
+    def cell(self, i: int, j: int) -> object:
+        return self.columns[j].iloc[i]
+
+    def ranks(self, j: int, rows: Array) -> Array:
+        column = self.columns[j]
+        if (
+            column.dtype.kind in "biuf"
+            and not column.hasnans
+            and not hasattr(column.dtype, "units")
+        ):
+            return column.to_numpy()[rows].astype(float)
+        try:
+            codes, values = column.iloc[rows].factorize(use_na_sentinel=False)
+        except (TypeError, NotImplementedError):  # cells that are lists
+            return np.zeros(len(rows))
+        distinct = Table("", [""], [(value,) for value in values], [])
+        return distinct.ranks(0, np.arange(len(values)))[codes]
+
     def is_numeric(self, j: int) -> bool:
         if self.head is not None:
             return self.head.is_numeric(j)
@@ -89,7 +107,10 @@ class Clean(Columns):
         if any(self.coded(j).blank().any() for j in by if self.head is None):
             raise Irregular
 
-    def numbers(self, used: Sequence[int], by: Sequence[int], rows: Array | None = None) -> Array:
+    def numbers(
+        self, used: Sequence[int], by: Sequence[int], parts: Sequence[Array] | None = None
+    ) -> Array:
+        rows = None if parts is None else np.concatenate(parts)
         if self.head is not None:
             for j in used:
                 # With no decimals in the head, a later 1.020 might be a thousand and twenty.
@@ -111,11 +132,11 @@ class Clean(Columns):
         return values
 
 
-def read_clean(path: Path, source: str, wanted: Wanted) -> Clean:
+def read_clean(opened: Callable[[], BinaryIO], source: str, wanted: Wanted) -> Clean:
     """Read a large delimited file in UTF-8, whose every line below the header is a full row."""
     import pandas as pd
 
-    with path.open("rb") as file:
+    with opened() as file:
         raw = file.read(HEAD_BYTES).rpartition(b"\n")[0]
     try:
         head = read_delimited(source, raw, wanted)
@@ -128,13 +149,15 @@ def read_clean(path: Path, source: str, wanted: Wanted) -> Clean:
     delimiter, width = head.delimiter or ",", len(head.header)
     if not head.rows or not head.plain or delimiter in (" ", mark) or not delimiter.isascii():
         raise Irregular
+    if len(head.ragged) >= len(head):
+        raise Irregular
     first_line = int(str(head.lines[0]))
     start = sum(map(len, raw.splitlines(keepends=True)[: first_line - 1]))
-    lines, delimiters = _count(path, start, delimiter.encode())
+    lines, delimiters = _count(opened, start, delimiter.encode())
     check_size(source, lines, width)
     as_text = {j: "category" for j in range(width) if j in labels or j not in numeric}
     try:
-        with path.open("rb") as file, warnings.catch_warnings(action="error"):
+        with opened() as file, warnings.catch_warnings(action="error"):
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             file.seek(start)
             frame = pd.read_csv(
@@ -163,10 +186,10 @@ def read_clean(path: Path, source: str, wanted: Wanted) -> Clean:
     )
 
 
-def _count(path: Path, start: int, delimiter: bytes) -> tuple[int, int]:
+def _count(opened: Callable[[], BinaryIO], start: int, delimiter: bytes) -> tuple[int, int]:
     """Count the lines and the delimiters from a byte on. Blank lines at the end are no rows."""
     lines, delimiters, end = 1, 0, b""
-    with path.open("rb") as file:
+    with opened() as file:
         file.seek(start)
         while chunk := file.read(_CHUNK_BYTES):
             if b"\0" in chunk or (not chunk.isascii() and b"\xef\xbb\xbf" in chunk):

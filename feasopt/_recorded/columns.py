@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._inputs.durations import seconds
 from feasopt_solvers.errors import DataError, unknown
 from feasopt_solvers.program import Array
 
 # pandas would otherwise make room for every row to be distinct.
 _DISTINCT_AT_FIRST = 1024
+# Dates that begin like this are in order as text.
+_ISO_DATE = r"\d{4}-\d\d-\d\d"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,9 @@ class Columns(ABC):
         """Return where the user sees a row."""
 
     @abstractmethod
+    def cell(self, i: int, j: int) -> object: ...
+
+    @abstractmethod
     def is_numeric(self, j: int) -> bool: ...
 
     @abstractmethod
@@ -65,8 +71,26 @@ class Columns(ABC):
         """Remove the rows of units and summaries, and refuse rows whose cells may have shifted."""
 
     @abstractmethod
-    def numbers(self, used: Sequence[int], by: Sequence[int], rows: Array | None = None) -> Array:
-        """Return columns as finite numbers, (rows, columns), or report the first bad cell."""
+    def numbers(
+        self, used: Sequence[int], by: Sequence[int], parts: Sequence[Array] | None = None
+    ) -> Array:
+        """Return columns as finite numbers, (rows, columns), or report the first bad cell.
+
+        ``parts`` are the rows to take, metric by metric.
+        """
+
+    def ranks(self, j: int, rows: Array) -> Array:
+        """Return numbers that put these rows in a column's order. Words rank as they first come."""
+        import pandas as pd
+
+        cells = pd.Series([text(self.cell(i, j)) for i in rows.tolist()], dtype=object)
+        codes, distinct = cells.factorize()
+        numbers = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").to_numpy(float)
+        if np.isnan(numbers).any():
+            numbers = np.array([seconds(cell) for cell in distinct], dtype=float)
+        if np.isnan(numbers).any() and distinct.str.match(_ISO_DATE).all():
+            numbers = distinct.argsort().argsort()
+        return codes if np.isnan(numbers).any() else numbers[codes]
 
     def whole_numbers(self, j: int) -> Array | None:
         """Return a column of integers, if it is held as such, which saves coding it."""

@@ -18,8 +18,8 @@ from feasopt_solvers.program import Array
 MOST_BATCHES = 10
 # Fewer even rises than this may be chance, in the numbers of steps that a few runs took.
 _FEWEST_STEPS = 4
-_PER_RUN = "per_run='mean' (--per-run mean; or sum, last, max, min)"
-_AS_THEY_ARE = "If each row is a replication of its own, pass per_run='rows' (--per-run rows)."
+REDUCING = "per_run='mean' (--per-run mean; or sum, last, max, min)"
+AS_THEY_ARE = "If each row is a replication of its own, pass per_run='rows' (--per-run rows)."
 
 
 @dataclass(eq=False)
@@ -127,9 +127,9 @@ class Counters:
             f"{table.source}: {table.header[j]!r} is {table.coded(j).text(repeated[0])} on "
             f"{len(repeated):,} rows of one system ({lines}), so the rows are not replications. "
             f"If they are the steps or events of a run, say how they become one value, as in "
-            f"{_PER_RUN}, or cut one long run up with batches=20 (--batches 20). If they belong to "
+            f"{REDUCING}, or cut one long run up with batches=20 (--batches 20). If they belong to "
             f"different systems or metrics, add {named or 'the column that says so'} to by= "
-            f"(--by). {_AS_THEY_ARE}"
+            f"(--by). {AS_THEY_ARE}"
         )
 
     def _refuse_stretches(
@@ -159,9 +159,9 @@ class Counters:
             raise DataError(
                 f"{self.table.source}: {name!r} counts up from row to row, so the rows are steps, "
                 "and not replications. Name the column that numbers the replications with run= "
-                f"(--run), and pass {_PER_RUN}; or cut one long run up with batches=20 (--batches "
+                f"(--run), and pass {REDUCING}; or cut one long run up with batches=20 (--batches "
                 "20). Means over runs, as in BehaviorSpace's stats form, will not do. "
-                f"{_AS_THEY_ARE}"
+                f"{AS_THEY_ARE}"
             )
 
     def check_numbering(self, rows: Array) -> None:

@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter and its rows."""
+"""Text files: the encoding, the delimiter and the rows."""
 
 from __future__ import annotations
 
@@ -7,11 +7,17 @@ import csv
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 
-from feasopt._recorded.table import SAMPLE_ROWS, Line, Table, Wanted, find_header, tabulate
-from feasopt._recorded.vocabulary import OMNET_RECORDS
+from feasopt._recorded.documents import is_json, read_json
+from feasopt._recorded.layout import SAMPLE_ROWS, Line, Wanted, find_header
+from feasopt._recorded.numerals import is_number
+from feasopt._recorded.spaced import spaced_rows, words
+from feasopt._recorded.summaries import skip_comments
+from feasopt._recorded.table import Table, tabulate
+from feasopt._recorded.vocabulary import COMMENT, OMNET_RECORDS
 from feasopt_solvers.errors import DataError
 
 # Commas and spaces come last because they also occur inside numbers and names.
@@ -31,13 +37,17 @@ _NAME_IT = "pass its encoding, such as encoding='cp1250' (--encoding cp1250)"
 
 
 def read_delimited(source: str, raw: bytes, wanted: Wanted) -> Table:
-    """Read the bytes of a CSV, TSV or similar file."""
+    """Read the bytes of a CSV, TSV, JSON or similar file."""
     notes, delimiter, encoding = list[str](), wanted.delimiter, wanted.encoding
     content = _decode(source, raw, encoding, notes).replace("\ufeff", "").rstrip("\x1a")
     if "\0" in content or len(re.findall("[\x01-\x08\x0e-\x1a]", content[:1000])) > 10:
         raise DataError(
             f"{source} is neither text nor an xlsx workbook. If it is text, {_NAME_IT}."
         )
+    if delimiter is None and is_json(content):
+        table = read_json(source, content, wanted)
+        table.notes[:0] = notes
+        return table
     # Python's csv module writes \r\r\n on Windows unless told otherwise.
     lines = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
@@ -57,11 +67,22 @@ def read_delimited(source: str, raw: bytes, wanted: Wanted) -> Table:
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise DataError(f"delimiter (--delimiter) must be one character or 'tab': {delimiter!r}.")
     spans: list[str] = []
-    table = tabulate(source, _rows(source, lines, delimiter, spans), wanted, "line", delimiter)
+    if delimiter == " ":
+        top = None if wanted.line == 0 else find_header(_sample(lines, " ", wanted), wanted)
+        rows = spaced_rows(lines, top, wanted)
+        wanted = wanted if top is None else replace(wanted, line=top + 1)
+    else:
+        rows = _rows(source, _headed(lines, delimiter), delimiter, spans)
+    table = tabulate(source, rows, wanted, "line", delimiter, lines)
+    size = len(table)
+    skip_comments(table)
+    whole = len(table) == size
     if spans:
         notes.append(f"Read as one row, since quotes join them: lines {', '.join(spans[:20])}.")
     table.notes[:0] = notes
-    table.plain = not notes and (encoding or _evident_encoding(raw)) in (None, "utf-8", "utf8")
+    table.plain = (
+        not notes and whole and (encoding or _evident_encoding(raw)) in (None, "utf-8", "utf8")
+    )
     return table
 
 
@@ -102,16 +123,39 @@ def _evident_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
-    """Rank a delimiter by the names it reveals, then by whether it splits header and rows."""
+def _headed(lines: list[str], delimiter: str) -> list[str]:
+    """Put the delimiter into a header such as "# wait queue", as given to NumPy's savetxt."""
+    top = next((i for i, line in enumerate(lines) if not COMMENT.match(line)), 0)
+    if not top or delimiter in lines[top - 1]:
+        return lines
+    names, cells = COMMENT.sub("", lines[top - 1]).split(), lines[top].split(delimiter)
+    if len(names) != len(cells) or len(cells) < 2 or not all(map(is_number, cells)):
+        return lines
+    return [*lines[: top - 1], delimiter.join(names), *lines[top:]]
+
+
+def _sample(lines: list[str], delimiter: str, wanted: Wanted) -> list[Line]:
+    size = SAMPLE_ROWS + (wanted.line or 0)
+    if delimiter == " ":
+        return [(i, words(line, wanted.names)) for i, line in enumerate(lines[:size], 1)]
     sample: list[Line] = []
     with suppress(DataError, TypeError, ValueError):
-        sample.extend(islice(_rows("", lines, delimiter, []), SAMPLE_ROWS + (wanted.line or 0)))
+        sample.extend(islice(_rows("", _headed(lines, delimiter), delimiter, []), size))
+    return sample
+
+
+def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool]:
+    """Rank a delimiter by the names it reveals, then by whether it splits header and rows."""
+    sample = _sample(lines, delimiter, wanted)
     top = find_header(sample, wanted)
     widths = [len(row) for _, row in sample[top:] if row]
     # A last line that happens to hold the mark is no header, unless it is the only line.
     has_rows = len(widths) > 1 or (bool(widths) and not top)
     splits = has_rows and widths[0] > 1 and 2 * widths.count(1) < len(widths)
+    if widths[:1] == [1] and widths[-1] > 1:
+        # One column, with row names that are quoted or stand well apart.
+        last = lines[next(line for line, row in reversed(sample) if row) - 1]
+        splits = last.startswith('"') or (delimiter == " " and "  " in last.strip())
     names = () if top is None else sample[top][1]
     return wanted.found_in(names) + ({*OMNET_RECORDS} <= {*names}), splits
 

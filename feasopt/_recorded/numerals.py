@@ -47,7 +47,8 @@ def is_number(cell: object) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
     if isinstance(cell, str):
         return bool(readings(cell))
-    return isinstance(cell, Real | Decimal | np.bool_)
+    # NumPy counts a timedelta as an integer, whatever its unit.
+    return isinstance(cell, Real | Decimal | np.bool_) and not isinstance(cell, np.timedelta64)
 
 
 def is_ambiguous(cell: object) -> bool:

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from feasopt._inputs.containers import HasUnits, refuse_units
-from feasopt._recorded.columns import text
+from feasopt._inputs.durations import doubt, seconds
+from feasopt._recorded.columns import Columns, text
+from feasopt._recorded.grid import UNSAVED, Grid
+from feasopt._recorded.layout import SAMPLE_ROWS
 from feasopt._recorded.numerals import is_ambiguous, is_number, shapes, to_floats, votes
 from feasopt_solvers.errors import DataError
 
-if TYPE_CHECKING:
-    from feasopt._recorded.table import Table
-
-# Stands for a formula that was never calculated, which must not pass for a blank cell or a zero.
-UNSAVED = "=formula with no saved value"
 _FLAGS = "pass decimal='.' (--decimal .) or decimal=',' (--decimal ,)"
+_MIXED = "but the column mixes durations with plain numbers. Write all of them in one way."
 RECALCULATE = (
     "the formula has no saved value. Recalculate the workbook in a spreadsheet, and save it."
 )
 
 
-def read_outputs(table: Table, used: Sequence[int], by: Sequence[int]) -> NDArray[np.float64]:
+def read_outputs(table: Grid, used: Sequence[int], by: Sequence[int]) -> NDArray[np.float64]:
     """Convert the used columns, or report the first cell that is no finite number."""
     columns = [table.column(j) for j in used]
     counted = [shapes(column) for column in columns]
@@ -41,12 +40,41 @@ def read_outputs(table: Table, used: Sequence[int], by: Sequence[int]) -> NDArra
     return values
 
 
-def decimal_mark(table: Table, used: Sequence[int], by: Sequence[int]) -> str:
+def in_seconds(table: Grid, used: Sequence[int]) -> Grid:
+    """Return the table with its columns of durations as seconds."""
+    for j in (j for j in used if holds_durations(table, j)):
+        found = [seconds(cell) for cell in table.column(j)]
+        rows = []
+        for i, (row, amount) in enumerate(zip(table.rows, found, strict=True)):
+            if amount is None and is_number(row[j]) and not _is_zero(row[j]):
+                raise DataError(f"{table.place(i, j)}: {text(row[j])!r} has no unit, {_MIXED}")
+            rows.append(row if amount is None else (*row[:j], amount, *row[j + 1 :]))
+        i = next(i for i, amount in enumerate(found) if amount is not None)
+        table.notes.append(
+            f"Read the durations in {table.header[j]!r} in seconds, so {text(table.rows[i][j])!r} "
+            f"is {found[i]:g}."
+        )
+        table = replace(table, rows=rows)
+    return table
+
+
+def holds_durations(table: Columns, j: int) -> bool:
+    """Judge by the first cell that is neither blank nor 0, which needs no unit."""
+    cells = (table.cell(i, j) for i in range(min(len(table), SAMPLE_ROWS)))
+    first = next((cell for cell in cells if text(cell) and not _is_zero(cell)), None)
+    return seconds(first) is not None
+
+
+def _is_zero(cell: object) -> bool:
+    return is_number(cell) and not text(cell).strip("0.,")
+
+
+def decimal_mark(table: Grid, used: Sequence[int], by: Sequence[int]) -> str:
     return table.decimal or _infer_mark(table, used, by, [shapes(table.column(j)) for j in used])
 
 
 def _infer_mark(
-    table: Table, used: Sequence[int], by: Sequence[int], counted: list[Counter[str]]
+    table: Grid, used: Sequence[int], by: Sequence[int], counted: list[Counter[str]]
 ) -> str:
     """Weigh the outputs, then the other numeric columns, then the kind of file."""
     total: Counter[str] = Counter()
@@ -89,6 +117,10 @@ def _looks_grouped(counted: Counter[str]) -> bool:
 
 
 def _fault(cell: object, mark: str) -> str:
+    if (amount := seconds(cell)) is not None and np.isfinite(amount):
+        return f"{text(cell)!r} is a duration, {_MIXED}"
+    if isinstance(cell, str) and (why := doubt(cell.strip())):
+        return f"{text(cell)!r} {why}."
     try:
         refuse_units(cell)
     except HasUnits as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from feasopt._recorded import long, sources
+from feasopt._recorded import long, sources, unfolding
 from feasopt._recorded.clean import Irregular
 from feasopt._recorded.columns import Columns, firsts, fold, groups
 from feasopt._recorded.counters import Counters
 from feasopt._recorded.exports import note_netlogo_parameters
-from feasopt._recorded.outputs import RECALCULATE, UNSAVED
+from feasopt._recorded.grid import UNSAVED
+from feasopt._recorded.layout import Wanted
+from feasopt._recorded.nesting import with_found_runs
+from feasopt._recorded.outputs import RECALCULATE, holds_durations
 from feasopt._recorded.replications import (
     Pooling,
     Shaping,
@@ -26,7 +29,6 @@ from feasopt._recorded.replications import (
     each_seed_once,
     replications,
 )
-from feasopt._recorded.table import Wanted
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt._requirements.derived import Cloakroom, Derived
 from feasopt._results.names import Design
@@ -75,10 +77,18 @@ class _Roles:
     aliases: Sequence[str]
     also: Sequence[str]
     run: str | None
-    metric: str | None
+    metric: tuple[str, ...]
     value: str | None
     derived: Mapping[str, Derived]
     cloakroom: Cloakroom
+    across: dict[str, str | None]
+
+    @property
+    def pooled(self) -> set[str]:
+        """The outputs that a percentile or a pooled mean takes entry by entry."""
+        return {
+            name for way in self.derived.values() if way.kind != "value" for name in way.sources
+        }
 
 
 def read_replications(
@@ -91,7 +101,8 @@ def read_replications(
     cloakroom: Cloakroom | None = None,
     by: str | Sequence[str] | None = None,
     run: str | None = None,
-    metric: str | None = None,
+    metric: str | Sequence[str] | None = None,
+    across: Any = None,
     value: str | None = None,
     shaping: Shaping | None = None,
     decimal: str | None = None,
@@ -118,20 +129,59 @@ def read_replications(
         aliases,
         also,
         run,
-        metric,
+        _names(metric),
         value,
         derived or {},
         cloakroom or Cloakroom(),
+        unfolding.patterns_of(across),
     )
     labels, columns = roles.by + _names(metric), _names(value) or _sources(named, roles.derived)
-    wanted = Wanted(labels, columns, 1 if metric else len(columns) or m, header, decimal, **form)
-    is_file = isinstance(data, str | os.PathLike)
+    wanted = Wanted(
+        labels,
+        columns,
+        1 if metric else len(columns) or m,
+        header,
+        decimal,
+        also=_sources(also, roles.derived) + _names(run),
+        **form,
+    )
+    is_file, shaping = isinstance(data, str | os.PathLike), shaping or Shaping()
     for table in (
         sources.from_file(Path(data), wanted) if is_file else sources.from_frame(data, wanted)
     ):
         with suppress(Irregular):
-            return _read(table, roles, shaping or Shaping())
+            return _read(*_unfolded(table, roles, shaping), shaping)
     raise AssertionError("The careful reader takes any table.")
+
+
+def _unfolded(table: Columns, roles: _Roles, shaping: Shaping) -> tuple[Columns, _Roles]:
+    """Give each run, or each entry of a list, a row of its own."""
+    outputs = _names(roles.value) or _sources((*roles.outputs, *roles.also), roles.derived)
+    by = [table.find(key) for key in roles.by]
+    if (longer := unfolding.runs_in_columns(table, outputs, roles.across, by)) is not None:
+        return longer, replace(roles, run=roles.run or unfolding.ACROSS)
+    used = [table.find(name) for name in outputs if table.has(name)]
+    if (longer := unfolding.lists_in_cells(table, used)) is None:
+        return table, roles
+    if not unfolding.lists_are_runs(table, longer, used, by, shaping.per_run):
+        return longer, roles
+    if roles.run or any(is_a(name, *COUNTERS) for name in longer.header):
+        return longer, roles
+    if not shaping.reduces and not roles.pooled:
+        unfolding.refuse_several_lists(table, by)
+    return longer, replace(roles, run=unfolding.RECORD)
+
+
+def _find_output(table: Columns, name: str) -> int:
+    try:
+        return table.find(name)
+    except DataError as error:
+        for pattern in () if table.has(name) else unfolding.families(table)[:1]:
+            raise DataError(
+                f"{error} If the columns {pattern!r} are the runs of {name!r}, pass "
+                f"across={pattern!r} (--across {pattern!r})."
+            ) from None
+        raise
 
 
 def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
@@ -141,12 +191,12 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
     outputs = roles.outputs or tuple(roles.aliases) * all(map(table.has, roles.aliases))
     wanted = _sources((*outputs, *roles.also), roles.derived)
     tall = long.find_long(table, outputs and wanted, taken, roles.metric, roles.value)
-    used = [tall.value] if tall else [table.find(name) for name in wanted]
+    used = [tall.value] if tall else [_find_output(table, name) for name in wanted]
     if not len(table):
         raise DataError(f"{table.source} has a header but no replications.")
     if not outputs:
         used = _numeric_columns(table, taken + used, roles.m) + used
-    taken += used + ([tall.metric] if tall else [])
+    taken += used + ([*tall.metric] if tall else [])
     if twice := [j for j in taken if taken.count(j) > 1]:
         raise DataError(
             f"{table.source}: column {table.header[twice[0]]!r} is asked for twice "
@@ -162,11 +212,15 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
     )
     names, system = _systems(table, by, roles.by, rows)
     counters = Counters(table, system, taken, run)
+    if shaping.per_run != "rows":
+        for name, own in zip(wanted, rows, strict=False):
+            if tall and not shaping.reduces and name not in roles.pooled:
+                long.refuse_mixed(counters, tall, name, own)
+        counters = with_found_runs(counters, rows[0], used, shaping.reduces)
     if tall:
-        _refuse_errors(table, tall.metric)
-        values = np.split(
-            table.numbers(used, by, np.concatenate(rows)), np.cumsum([*map(len, rows)])[:-1]
-        )
+        for j in tall.metric:
+            _refuse_errors(table, j)
+        values = np.split(table.numbers(used, by, rows), np.cumsum([*map(len, rows)])[:-1])
         parts = []
         for name in (*outputs, *roles.also):
             if len(needs := _sources([name], roles.derived)) > 1:
@@ -188,6 +242,7 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
     system = system[found.row]
     counts = np.bincount(system)
     pairing = any(derived.of_baseline for derived in roles.derived.values())
+    run = counters.run
     candidates = [run] if run is not None else counters.named("seed") + counters.named(*COUNTERS)
     numbers = tuple(counters.codes(j)[found.row] for j in candidates if pairing)
     if (system[1:] < system[:-1]).any():
@@ -229,11 +284,14 @@ def _names(names: str | Sequence[str] | None) -> tuple[str, ...]:
 
 
 def _numeric_columns(table: Columns, taken: Sequence[int], m: int) -> list[int]:
-    found = [
+    free = [
         j
         for j, name in enumerate(table.header)
-        if j not in taken and not is_a(name, *COUNTERS, "seed", "index") and table.is_numeric(j)
+        if j not in taken and not is_a(name, *COUNTERS, "seed", "index")
     ]
+    found = [j for j in free if table.is_numeric(j)]
+    if len(found) < m:  # Otherwise 12:30:00 may as well be the time of day at which a run began.
+        found = [j for j in free if j in found or holds_durations(table, j)]
     listed = ", ".join(repr(table.header[j]) for j in found[:20]) or "none"
     if len(found) != m:
         raise DataError(

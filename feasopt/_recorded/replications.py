@@ -38,6 +38,11 @@ class Shaping:
                 raise DataError("batches= takes the mean of each batch, so leave out per_run=.")
         checks.whole("warmup", self.warmup, 0)
 
+    @property
+    def reduces(self) -> bool:
+        """Whether several rows are to become one value."""
+        return bool(self.batches) or self.per_run not in (None, "rows")
+
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
@@ -84,7 +89,7 @@ def replications(
         if (values != values[firsts(run)[run]])[:, ~pooled].any():
             counters.refuse(counters.columns[0], rows, run)
         return _reduced(counters, rows, values, run, shaping, pooling)
-    if shaping.batches or (shaping.per_run and not as_rows):
+    if shaping.reduces:
         if runs is None and not shaping.batches:
             raise DataError(
                 f"{counters.table.source}: per_run= needs the column that numbers the "

@@ -35,6 +35,8 @@ _KINDS = {
     "error": r"#(n/[abd]|nv|[¡¿]?[^\W\d][\w/.]*[!?])|err:\d{3}|###+",
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
+# What NumPy, gnuplot, MATLAB and C put before a comment, and so before a header.
+COMMENT = re.compile(r"^(#+|%+|//)\s*")
 COUNTERS = ("replication", "iteration")
 OMNET_RECORDS = ("run", "type", "attrname", "attrvalue")
 

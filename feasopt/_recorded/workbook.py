@@ -13,18 +13,18 @@ from itertools import islice
 from typing import Any
 
 from feasopt._recorded.columns import fold
-from feasopt._recorded.numerals import is_number
-from feasopt._recorded.outputs import UNSAVED
-from feasopt._recorded.table import (
+from feasopt._recorded.grid import UNSAVED
+from feasopt._recorded.layout import (
     MAX_UNPACKED_BYTES,
     SAMPLE_ROWS,
     Line,
-    Table,
     Wanted,
     check_size,
     find_header,
-    tabulate,
 )
+from feasopt._recorded.numerals import is_number
+from feasopt._recorded.summaries import skip_comments
+from feasopt._recorded.table import Table, tabulate
 from feasopt_solvers.errors import DataError, unknown
 
 # A program that writes formulas without working them out asks for this, and may save 0 for each.
@@ -52,6 +52,7 @@ def read_workbook(source: str, raw: bytes, wanted: Wanted) -> Table:
             f"{source} is damaged or is not an xlsx workbook ({error}). Save it as xlsx or CSV."
         ) from error
     table = tabulate(f"{source}, sheet {title!r}", lines, wanted, "row")
+    skip_comments(table)
     if wanted.sheet is None and not alone:
         table.notes.insert(0, f"Read sheet {title!r}; for another, pass sheet= (--sheet).")
     return table

@@ -95,7 +95,7 @@ def test_other_objects_are_refused():
 def test_written_text_is_never_a_formula(tmp_path):
     rows = [["=1+1", -2.5], ["-x", np.float64(-1e-7)], [" @a", None], ["+é", "-3"]]
     write_csv(tmp_path / "out.csv", ["=name", "mean"], rows)
-    with open(tmp_path / "out.csv", encoding="utf-8", newline="") as file:
+    with open(tmp_path / "out.csv", encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file)) == [
             ["'=name", "mean"],
             ["'=1+1", "-2.5"],

@@ -4,7 +4,7 @@ import codecs
 
 import pytest
 
-from feasopt._recorded import sources, table
+from feasopt._recorded import layout, sources
 from feasopt._recorded.reading import read_replications
 from feasopt_solvers.errors import DataError
 
@@ -172,7 +172,8 @@ def test_paths_that_are_no_file(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(sources, "MAX_FILE_BYTES"), (table, "MAX_COLUMNS"), (table, "MAX_CELLS")]
+    ("module", "limit"),
+    [(sources, "MAX_FILE_BYTES"), (layout, "MAX_COLUMNS"), (layout, "MAX_CELLS")],
 )
 def test_limits(read, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)

@@ -243,10 +243,12 @@ def test_omnet_records_whose_metric_is_named_once(assess):
 def test_steps_without_a_known_counter_are_refused(assess):
     rows = STEPS.rename(columns={"replication": "world"})
     for steps in (rows, rows[rows.world == 1], rows.sort_values("step")):
-        with pytest.raises(fo.DataError, match=r"'step' counts up.*--run"):
+        with pytest.raises(
+            fo.DataError, match=r"'step' (counts up|starts again).*--run|'world' starts"
+        ):
             assess(steps)
     with pytest.raises(fo.DataError, match="needs the column that numbers"):
-        assess(rows, per_run="last")
+        assess(rows[rows.world == 1], per_run="last")
     assert list(assess(rows.assign(step=RNG.integers(50, 55, 30))).n) == [15, 15]
 
 

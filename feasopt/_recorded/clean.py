@@ -65,7 +65,10 @@ class Clean(Columns):
             and not column.hasnans
             and not hasattr(column.dtype, "units")
         ):
-            return column.to_numpy()[rows].astype(float)
+            values = column.to_numpy()[rows].astype(float)
+            return (
+                values if np.isfinite(values).all() else np.unique(values, return_inverse=True)[1]
+            )
         try:
             codes, values = column.iloc[rows].factorize(use_na_sentinel=False)
         except (TypeError, NotImplementedError):  # cells that are lists
@@ -192,7 +195,11 @@ def _count(opened: Callable[[], BinaryIO], start: int, delimiter: bytes) -> tupl
     with opened() as file:
         file.seek(start)
         while chunk := file.read(_CHUNK_BYTES):
-            if b"\0" in chunk or (not chunk.isascii() and b"\xef\xbb\xbf" in chunk):
+            if (
+                b"\0" in chunk
+                or b"\x1b" in chunk
+                or (not chunk.isascii() and b"\xef\xbb\xbf" in chunk)
+            ):
                 raise Irregular
             lines, delimiters = lines + chunk.count(b"\n"), delimiters + chunk.count(delimiter)
             end = (end + chunk[-100:])[-100:]

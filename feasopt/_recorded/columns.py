@@ -86,7 +86,7 @@ class Columns(ABC):
         cells = pd.Series([text(self.cell(i, j)) for i in rows.tolist()], dtype=object)
         codes, distinct = cells.factorize()
         numbers = pd.to_numeric(distinct.str.replace(",", "."), errors="coerce").to_numpy(float)
-        if np.isnan(numbers).any():
+        if not np.isfinite(numbers).all():
             numbers = np.array([seconds(cell) for cell in distinct], dtype=float)
         if np.isnan(numbers).any() and distinct.str.match(_ISO_DATE).all():
             numbers = distinct.argsort().argsort()

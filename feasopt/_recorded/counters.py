@@ -10,6 +10,7 @@ from typing import NoReturn
 import numpy as np
 
 from feasopt._recorded.columns import Columns, count, firsts, groups
+from feasopt._recorded.numerals import is_number
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
@@ -163,6 +164,17 @@ class Counters:
                 "20). Means over runs, as in BehaviorSpace's stats form, will not do. "
                 f"{AS_THEY_ARE}"
             )
+
+    def refuse_unnumbered(self, rows: Array) -> None:
+        """A step with a blank or a stray word for its run's number would pass for a whole run."""
+        for j in (j for j in self.columns if j != self.seed and self.table.is_numeric(j)):
+            coded = self.table.coded(j)
+            odd = np.array([not is_number(cell) for cell in coded.texts()])[coded.codes[rows]]
+            for i in rows[odd][:1]:
+                raise DataError(
+                    f"{self.table.place(i, j)}: {coded.text(i)!r} is no run's number. Say which "
+                    "run the row belongs to, or remove it."
+                )
 
     def check_numbering(self, rows: Array) -> None:
         """Given a row of each replication, look for a counter that repeats all the same."""

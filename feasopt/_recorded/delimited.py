@@ -33,6 +33,9 @@ _MARKS = {
 }
 # A spreadsheet that opens a file as one column saves each row like this.
 _WHOLE_ROW = re.compile(r'"((?:[^"]|"")*+)"[;,\s]*')
+# What comes along when text is copied: a terminal's colours, and Markdown's fences.
+_DECORATION = re.compile(r"\x1b\[[\d;]*m|^```\w*(?=\r?$)", re.MULTILINE)
+_REMARKS = re.compile(r"(\s*(//|#).*\n)+")
 _NAME_IT = "pass its encoding, such as encoding='cp1250' (--encoding cp1250)"
 
 
@@ -44,8 +47,15 @@ def read_delimited(source: str, raw: bytes, wanted: Wanted) -> Table:
         raise DataError(
             f"{source} is neither text nor an xlsx workbook. If it is text, {_NAME_IT}."
         )
-    if delimiter is None and is_json(content):
-        table = read_json(source, content, wanted)
+    pasted = "\x1b" in content or "```" in content
+    content = _DECORATION.sub("", content) if pasted else content
+    first = content.partition("\n")[0]
+    if "\xa0\xa0" in first and not set(_DELIMITERS.strip(" ")) & set(first):
+        content = content.replace("\xa0", " ")  # A web page keeps its columns aligned with these.
+    remarks = _REMARKS.match(content)
+    start = remarks.end() if remarks else 0
+    if delimiter is None and is_json(content[start:]):
+        table = read_json(source, "\n" * content.count("\n", 0, start) + content[start:], wanted)
         table.notes[:0] = notes
         return table
     # Python's csv module writes \r\r\n on Windows unless told otherwise.
@@ -81,7 +91,10 @@ def read_delimited(source: str, raw: bytes, wanted: Wanted) -> Table:
         notes.append(f"Read as one row, since quotes join them: lines {', '.join(spans[:20])}.")
     table.notes[:0] = notes
     table.plain = (
-        not notes and whole and (encoding or _evident_encoding(raw)) in (None, "utf-8", "utf8")
+        not notes
+        and whole
+        and not pasted
+        and (encoding or _evident_encoding(raw)) in (None, "utf-8", "utf8")
     )
     return table
 

@@ -151,6 +151,13 @@ def side_by_side(
             f"{table.source}: the replication on {table.unit} {table.line(row)} has no "
             f"{names[k]!r}. Add it, or remove that replication."
         )
+    lacking = np.isin(counters.system, counters.system[parts[0].row]) & ~np.isin(run, owners[0])
+    if lacking.any():
+        starts = np.flatnonzero(lacking)[firsts(groups(run[lacking]))]
+        table.notes.append(
+            f"Left out the replications that have no {names[0]!r}, which may bias its mean: "
+            f"{table.listing([table.line(i) for i in starts])}."
+        )
     return Replications(parts[0].row, parts[0].part, values)
 
 

@@ -192,6 +192,7 @@ def _reduced(
     counters: Counters, rows: Array, values: Array, run: Array, shaping: Shaping, pooling: Pooling
 ) -> Replications:
     table, how, pooled = counters.table, shaping.per_run or "mean", pooling.pooled
+    counters.refuse_unnumbered(rows)
     time = None if counters.step is None else steps(table, counters.step)[rows]
     order, part = np.argsort(run, kind="stable"), np.zeros(len(rows), dtype=np.int64)
     clocked = time is not None and bool(np.isfinite(time).all())

@@ -50,6 +50,12 @@ FORMS = {
         for orient in ("records", "columns", "index", "split", "table")
     },
     "lines": lambda path: RUNS.to_json(path, orient="records", lines=True),
+    "pasted json": lambda path: path.write_text(
+        f"```json\n// exported\n{RUNS.to_json(orient='records')}\n```\n"
+    ),
+    "pasted table": lambda path: path.write_text(
+        "\x1b[1m" + RUNS.to_string().replace(" ", "\xa0") + "\x1b[0m", encoding="utf-8"
+    ),
     "lists by name": dumped(RUNS.to_dict("list")),
     "hyperfine": dumped({"results": [each | {"exit_codes": [0] * 8} for each in LISTS]}),
     "pytest-benchmark": dumped(
@@ -216,6 +222,12 @@ def test_a_metric_that_several_columns_name(metric):
         for name in ("wait", "A_wait"):
             with pytest.raises(fo.DataError, match=r"several rows.*`.*Top`"):
                 fo.assess(table, f"{name} <= 5", "plan", metric=metric)
+
+
+def test_a_replication_without_the_metric_is_pointed_out():
+    long = RUNS.melt(["plan", "rep"])
+    assert "Left out" not in str(fo.assess(long, "wait <= 5", "plan"))
+    assert "that have no 'wait'" in str(fo.assess(long[1:], "wait <= 5", "plan"))
 
 
 def test_csv_for_excel(tmp_path):

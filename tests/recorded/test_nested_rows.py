@@ -61,6 +61,13 @@ def test_the_runs_are_taken_only_where_the_clock_is_known(assess, form):
                 assess(FORMS[form].rename(columns={"day": clock}), per_run="mean")
 
 
+@pytest.mark.parametrize("cell", ["", "n/a"])
+def test_a_step_with_no_run_is_not_a_run_of_its_own(assess, cell):
+    rows = ROWS.assign(sim=[cell, *ROWS.sim[1:]])
+    with pytest.raises(fo.DataError, match="no run's number"):
+        assess(rows, run="sim", per_run="mean")
+
+
 def test_an_index_and_a_long_table_show_their_steps_too():
     long = ROWS.melt(["plan", "sim", "day"])
     for rows in (ROWS.set_index(["sim", "day"]), long):

@@ -165,3 +165,11 @@ def test_a_nan_says_what_to_do_and_the_advice_works():
         mean_of({"waits": [1, np.nan]}, "mean(waits) <= 9")
     sometimes_nobody = [lambda rng: {"waits": rng.random(rng.integers(3))}]
     assert fo.classify(sometimes_nobody, "mean(waits) <= 9", rng=0).feasible
+
+
+@pytest.mark.slow
+def test_the_note_on_durations_comes_back_from_workers():
+    block = fo.Batched(lambda rng, n: rng.integers(1, 3, n).astype("m8[m]"))
+    for system in (block, lambda rng: {"wait": timedelta(minutes=1 + rng.random())}):
+        result = fo.classify([system], "wait <= 200", workers=2)
+        assert 60 < result.means[0, 0] < 120 and "in seconds" in str(result)

@@ -69,7 +69,8 @@ def counted(log, mean):
     return run
 
 
-@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 2])
 def test_resuming_after_kills_gives_the_unbroken_result(tmp_path, workers):
     expected = start(tmp_path).communicate()[0]
     needed, pause = calls(tmp_path), 0.01

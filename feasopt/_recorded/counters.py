@@ -10,6 +10,7 @@ from typing import NoReturn
 import numpy as np
 
 from feasopt._recorded.columns import Columns, count, firsts, groups
+from feasopt._recorded.numerals import is_number
 from feasopt._recorded.vocabulary import COUNTERS, is_a
 from feasopt_solvers.errors import DataError
 from feasopt_solvers.program import Array
@@ -18,8 +19,8 @@ from feasopt_solvers.program import Array
 MOST_BATCHES = 10
 # Fewer even rises than this may be chance, in the numbers of steps that a few runs took.
 _FEWEST_STEPS = 4
-_PER_RUN = "per_run='mean' (--per-run mean; or sum, last, max, min)"
-_AS_THEY_ARE = "If each row is a replication of its own, pass per_run='rows' (--per-run rows)."
+REDUCING = "per_run='mean' (--per-run mean; or sum, last, max, min)"
+AS_THEY_ARE = "If each row is a replication of its own, pass per_run='rows' (--per-run rows)."
 
 
 @dataclass(eq=False)
@@ -127,9 +128,9 @@ class Counters:
             f"{table.source}: {table.header[j]!r} is {table.coded(j).text(repeated[0])} on "
             f"{len(repeated):,} rows of one system ({lines}), so the rows are not replications. "
             f"If they are the steps or events of a run, say how they become one value, as in "
-            f"{_PER_RUN}, or cut one long run up with batches=20 (--batches 20). If they belong to "
+            f"{REDUCING}, or cut one long run up with batches=20 (--batches 20). If they belong to "
             f"different systems or metrics, add {named or 'the column that says so'} to by= "
-            f"(--by). {_AS_THEY_ARE}"
+            f"(--by). {AS_THEY_ARE}"
         )
 
     def _refuse_stretches(
@@ -159,10 +160,21 @@ class Counters:
             raise DataError(
                 f"{self.table.source}: {name!r} counts up from row to row, so the rows are steps, "
                 "and not replications. Name the column that numbers the replications with run= "
-                f"(--run), and pass {_PER_RUN}; or cut one long run up with batches=20 (--batches "
+                f"(--run), and pass {REDUCING}; or cut one long run up with batches=20 (--batches "
                 "20). Means over runs, as in BehaviorSpace's stats form, will not do. "
-                f"{_AS_THEY_ARE}"
+                f"{AS_THEY_ARE}"
             )
+
+    def refuse_unnumbered(self, rows: Array) -> None:
+        """A step with a blank or a stray word for its run's number would pass for a whole run."""
+        for j in (j for j in self.columns if j != self.seed and self.table.is_numeric(j)):
+            coded = self.table.coded(j)
+            odd = np.array([not is_number(cell) for cell in coded.texts()])[coded.codes[rows]]
+            for i in rows[odd][:1]:
+                raise DataError(
+                    f"{self.table.place(i, j)}: {coded.text(i)!r} is no run's number. Say which "
+                    "run the row belongs to, or remove it."
+                )
 
     def check_numbering(self, rows: Array) -> None:
         """Given a row of each replication, look for a counter that repeats all the same."""

@@ -4,7 +4,7 @@ from feasopt import models, oracles, plots, problems, rules, solvers
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch
 from feasopt._experiments.methods import Comparison, compare
-from feasopt._experiments.solvers import compare_solvers
+from feasopt._experiments.solvers import compare_solvers, replay
 from feasopt._procedures.classifying.anytime import Anytime
 from feasopt._procedures.papers.allocation import EqualAllocation
 from feasopt._procedures.papers.batur_kim import BaturKim
@@ -91,6 +91,7 @@ __all__ = [
     "parse_region",
     "plots",
     "problems",
+    "replay",
     "replicate",
     "rules",
     "select",

@@ -3,6 +3,7 @@
 from feasopt_solvers.backend import Backend, Solution, Status
 from feasopt_solvers.conformance import conformance
 from feasopt_solvers.program import Capability, Cone, Conic, Function, Program
+from feasopt_solvers.recorder import Recorder
 from feasopt_solvers.registry import available, get, register
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "Conic",
     "Function",
     "Program",
+    "Recorder",
     "Solution",
     "Status",
     "available",

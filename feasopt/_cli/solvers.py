@@ -11,10 +11,11 @@ from feasopt_solvers import registry
 
 def list_solvers(arguments: Namespace) -> None:
     rows: list[dict[str, Any]] = []
-    for name in dict.fromkeys([*registry.BUILT_IN, *registry.backends()]):
+    usable = registry.usable()
+    for name in dict.fromkeys([*registry.BUILT_IN, *usable]):
+        able = sorted(usable[name].capabilities) if name in usable else []
         hint = registry.installation_hint(name)
-        able = [] if hint else sorted(registry.get(name).capabilities)
-        rows.append({"name": name, "installed": not hint, "capabilities": able, "install": hint})
+        rows.append({"name": name, "installed": bool(able), "capabilities": able, "install": hint})
     if arguments.json:
         print(json.dumps({"solvers": rows}))
         return
@@ -22,4 +23,6 @@ def list_solvers(arguments: Namespace) -> None:
     for row in rows:
         state = ", ".join(row["capabilities"]) or f"not installed: {row['install']}"
         print(f"{row['name']:16}{state}")
-    print("\nAny other cvxpy:NAME or pyomo:NAME that you have installed works too.")
+    print(
+        "\nA solver that CVXPY or Pyomo can reach works as cvxpy:NAME or pyomo:NAME, listed or not."
+    )

@@ -1,10 +1,10 @@
-"""Solver against solver, on one oracle."""
+"""Solver against solver, on one oracle or on given programs."""
 
 from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,10 +14,13 @@ from feasopt._inputs import checks
 from feasopt._regions.region import Region
 from feasopt.oracles._answer import EXACT, agrees
 from feasopt.oracles._containment import NOTHING_TO_DO
+from feasopt.oracles._optimum import Optimum, optimum
 from feasopt.oracles._solver import Solver, SolverLike, resolve
 from feasopt_solvers import registry
-from feasopt_solvers.backend import Backend
+from feasopt_solvers.backend import Backend, Solution, Status
 from feasopt_solvers.errors import InputError, SolverError, Unsupported
+from feasopt_solvers.program import Program
+from feasopt_solvers.recorder import Recorder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +38,8 @@ _CERTIFIED = {
 }
 _COLUMNS = ["value", "lower", "upper", "status", "route", "build_time", "solve_time", "total_time"]
 _COLUMNS += ["message", "native_status", "violation", "iterations"]
+# The minimum that a solver claims by a status with no point.
+_CLAIMS = {Status.INFEASIBLE: np.inf, Status.UNBOUNDED: -np.inf}
 
 
 def compare_solvers(
@@ -103,6 +108,116 @@ def compare_solvers(
     table.loc[(table["status"] == "inexact") & right, "status"] = "optimal"
     table.loc[(table["status"] == "optimal") & (table["violation"] > EXACT), "status"] = "inexact"
     return table
+
+
+def replay(
+    programs: Sequence[Program] | Mapping[Any, Program] | Recorder,
+    solvers: Sequence[str | Backend] | Mapping[str, str | Backend] | None = None,
+) -> pd.DataFrame:
+    """Solve each program with each solver, and return ``compare_solvers``' table.
+
+    Parameters
+    ----------
+    programs
+        A list or dict of programs, such as a ``feasopt.solvers.Recorder`` keeps.
+    solvers
+        Names or back ends, in a list or by label. By default all that are available.
+
+    Returns
+    -------
+    DataFrame
+        Each ``value`` is the program's objective at the solver's point, or an infinity if it found
+        the program infeasible or unbounded. It is ``"optimal"`` if that point is feasible to 1e-5,
+        and the value is that close to a bound that feasopt proves apart from these solvers. Where
+        no bound can be proved, as for a program that is not convex, the best value found stands
+        in, and the ``message`` says so. Nonlinear constraints are taken to be convex.
+
+    Examples
+    --------
+    >>> import feasopt as fo
+    >>> program = fo.models.separating_hyperplane(fo.Ball([0, 0], 1), [3, 4], 1)
+    >>> replay([program], ["scs", "pyomo:highs"])["status"].tolist()
+    ['optimal', 'unsupported']
+    """
+    import pandas as pd
+
+    cases = _programs(programs)
+    labelled = _labelled(registry.available()[1:] if solvers is None else solvers)
+    answers: dict[tuple[str, Any], Solution | SolverError] = {}
+    for label, solver in labelled.items():
+        for program in cases.values():  # The first solve includes an import, so it is repeated.
+            if not isinstance(_attempt(solver, program), Unsupported):
+                break
+        answers |= {(label, key): _attempt(solver, program) for key, program in cases.items()}
+    known = {}
+    for key, program in cases.items():
+        points = [getattr(answers[label, key], "x", None) for label in labelled]
+        known[key] = optimum(program, [x for x in points if x is not None])
+    rows = [
+        {"instance": key, "solver": label} | _judged(cases[key], answer, known[key])
+        for (label, key), answer in answers.items()
+    ]
+    return pd.DataFrame(rows, columns=["instance", "solver", *_COLUMNS[:3], "gap", *_COLUMNS[3:]])
+
+
+def _programs(given: Any) -> dict[Any, Program]:
+    given = given.programs if isinstance(given, Recorder) else given
+    given = given if isinstance(given, Iterable) else [given]
+    cases = dict(given if isinstance(given, Mapping) else enumerate(given))
+    if not cases:
+        raise InputError(
+            "There are no programs to replay. A Recorder keeps none if its run needed no solver, "
+            "as when each requirement limits one output."
+        )
+    for odd in (case for case in cases.values() if not isinstance(case, Program)):
+        raise InputError(f"programs must be a list of feasopt.solvers.Program; got {odd!r:.80}.")
+    return cases
+
+
+def _attempt(solver: Any, program: Program) -> Solution | SolverError:
+    try:
+        chosen = resolve(solver)
+        return chosen.solve(program, chosen.for_lifts() if program.conics else None)
+    except SolverError as error:
+        return error
+
+
+def _judged(program: Program, answer: Solution | SolverError, known: Optimum) -> dict[str, Any]:
+    """Return a row. The work is in the minimand, and its sign is turned back at the end."""
+    if isinstance(answer, SolverError):
+        status = "unsupported" if isinstance(answer, Unsupported) else "failed"
+        return {"status": status, "message": str(answer), "native_status": ""}
+    row = {
+        "route": "model",
+        "build_time": answer.build_time,
+        "solve_time": answer.solve_time,
+        "total_time": answer.build_time + answer.solve_time,
+        "native_status": answer.native_status,
+        "iterations": np.nan if answer.iterations is None else answer.iterations,
+    }
+    sense, proved = program._sense, not np.isnan(known.bound)
+    reference = known.bound if proved else known.best
+    value = _CLAIMS.get(answer.status, sense * answer.value)
+    if (
+        answer.status is Status.FAILED
+        or np.isnan(value)
+        or (np.isinf(value) and value != reference)
+    ):
+        message = f"It gave no usable answer: {answer.status} ({answer.native_status})."
+        return row | {"status": "failed", "message": message}
+    violation = 0.0 if answer.x is None else program.violation(answer.x)
+    gap = 0.0 if value == reference else abs(value - reference) / known.size
+    ends = (known.bound if proved else -np.inf, value if violation <= EXACT else np.inf)
+    lower, upper = sorted(sense * end for end in ends)
+    return row | {
+        "value": sense * value,
+        "lower": lower,
+        "upper": upper,
+        "gap": gap,
+        "violation": violation,
+        "status": "optimal" if gap <= EXACT and violation <= EXACT else "inexact",
+        "message": "" if proved else "No bound was proved, so the gap is to the best value found.",
+    }
 
 
 def _is_instance(case: Any) -> bool:

@@ -12,47 +12,15 @@ import scipy
 from feasopt._regions.frame import Frame
 from feasopt_solvers.backend import Status
 from feasopt_solvers.backends.clarabel import cones_of, solve_standard
-from feasopt_solvers.conic import conic_form, sparse
+from feasopt_solvers.conic import Shape, conic_form, sparse
 from feasopt_solvers.errors import RegionError, SolverError
-from feasopt_solvers.program import Array, Cone, Conic, Program
+from feasopt_solvers.program import Array, Program
 
 # A set that is thinner than this, beside the size of its numbers, cannot be told from a flat one.
 _FLAT = 1e-7
 _TIGHT = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 # The share by which an answer may be off, for each status that has one.
 _DOUBT = {Status.OPTIMAL: 1e-8, Status.INACCURATE: 1e-3}
-
-
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """Which cone each row of a matrix lies in. In order: zero, non-negative, and then the cones."""
-
-    zeros: int
-    linear: int
-    cones: tuple[int, ...] = ()
-    conics: tuple[tuple[str, int, float], ...] = ()
-
-    @property
-    def polyhedral(self) -> bool:
-        return not (self.cones or self.conics)
-
-    @property
-    def sizes(self) -> list[int]:
-        """The runs of rows that can be scaled only together."""
-        return [
-            *[1] * (self.zeros + self.linear),
-            *self.cones,
-            *(size for _, size, _ in self.conics),
-        ]
-
-    def constraints(self, F: Array, f: Array) -> dict[str, Any]:
-        """Return a ``Program``'s arguments for "``F z + f`` lies in the cones"."""
-        ends = np.cumsum([self.zeros, self.linear, *self.sizes[self.zeros + self.linear :]])
-        (F0, f0), (F1, f1), *rest = zip(np.split(F, ends[:-1]), np.split(f, ends[:-1]), strict=True)
-        cones = [Cone(G[1:], g[1:], G[0], float(g[0])) for G, g in rest[: len(self.cones)]]
-        pairs = zip(self.conics, rest[len(self.cones) :], strict=True)
-        conics = [Conic(kind, G, g, power) for (kind, _, power), (G, g) in pairs]
-        return {"A_eq": F0, "b_eq": -f0, "A": -F1, "b": f1, "cones": cones, "conics": conics}
 
 
 @dataclass(frozen=True, eq=False)

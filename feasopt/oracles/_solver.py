@@ -31,11 +31,8 @@ class Solver:
 
     @property
     def restricted(self) -> bool:
-        """Whether the user asked for this solver's own answer, or set limits or options."""
-        backend = self.backend
-        return bool(
-            backend.time_limit or backend.max_iterations or backend.options or not backend.polish
-        )
+        """Whether the answer is to be this solver's own, with no polish."""
+        return not self.backend._polished
 
     def takes(self, program: Program) -> bool:
         return not program.lacks(self.backend.capabilities)

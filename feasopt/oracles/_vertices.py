@@ -36,7 +36,7 @@ def choose(block: Block, frame: Frame, solver: Solver, method: str) -> tuple[str
         if frame.diagonal and block.separable:
             return "separable", _SEPARABLE[block.kind]
         able = Capability.BINARY in solver.backend.capabilities or (
-            solver.auto and "pyomo:scip" in registry.available()
+            solver.auto and not registry.installation_hint("pyomo:scip")
         )
         beyond = "binary" if able and block.kind == "quadric" else "heuristic"
         method = "enumerate" if m <= usual else beyond

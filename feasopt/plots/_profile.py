@@ -20,13 +20,16 @@ _MEASURES = ("total_time", "solve_time", "build_time", "iterations")
 def solver_profile(table: Any, ax: Axes | None = None, *, measure: str = "total_time") -> Axes:
     """Draw the share of instances that each solver solved within a factor of the best one's cost.
 
-    ``table`` is from ``compare_solvers``, and only its ``"optimal"`` rows count as solved. So a
-    curve's left end is how often that solver was best, and its right end how often it succeeded.
+    ``table`` is from ``compare_solvers`` or ``replay``, and only its ``"optimal"`` rows count as
+    solved. So a curve's left end is how often that solver was best, and its right end how often it
+    succeeded.
     """
     from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
     if not {"instance", "solver", "status"} <= set(getattr(table, "columns", ())):
-        raise InputError(f"solver_profile needs the table of compare_solvers; got {table!r:.80}.")
+        raise InputError(
+            f"solver_profile needs the table of compare_solvers or replay; got {table!r:.80}."
+        )
     ax, measure = _style.axes(ax), checks.choice("measure", measure, _MEASURES)
     cost = table[measure].where(table["status"] == "optimal").clip(lower=np.finfo(float).tiny)
     ratio = cost / cost.groupby(table["instance"]).transform("min")

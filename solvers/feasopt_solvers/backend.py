@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from abc import ABC, abstractmethod
@@ -9,7 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from feasopt_solvers.program import Array, Capability, Program
 
 # A limit this large is none, and would overflow some solvers' settings.
 _NO_LIMIT = 2**31 - 1
+LIMITS = frozenset({"time_limit", "max_iterations"})
+# CVXPY's word and Pyomo's for showing the solver's log. Each built-in back end takes either.
+_TALKING = ("verbose", "tee")
 
 
 class Status(StrEnum):
@@ -75,13 +79,17 @@ class Backend(ABC):
     time_limit, max_iterations
         Portable limits on one solve, in seconds and in the solver's own iterations.
     options
-        Passed to the solver as they are, over our defaults.
+        Passed to the solver as they are, over our defaults. ``verbose`` or ``tee`` shows its log.
     """
 
     name: str = "backend"
     capabilities: frozenset[Capability] = frozenset({Capability.LINEAR})
     # Whether the oracles may improve on this solver's answers: see ``feasopt.solvers.get``.
-    polish: bool = True
+    polish: bool | None = None
+    # The portable limits that can be passed to this solver.
+    _limits: frozenset[str] = LIMITS
+    # Lists the back ends that can take a program. The registry, which knows them, sets this.
+    _able_to_solve: ClassVar[Callable[[Program], list[str]]]
 
     def __init__(
         self,
@@ -105,20 +113,62 @@ class Backend(ABC):
 
     def solve(self, program: Program) -> Solution:
         """Solve a program. An infeasible or unfinished solve is a status, not an exception."""
+        self._refuse_limits_it_lacks()
         self._refuse_what_it_lacks(program)
+        if not program._is_read_by(self.capabilities):
+            return self._solve_in_cones(program)
         if not np.isfinite(program.b).all():
             return self._solve_without_infinities(program)
         return self._timed(program)
 
+    @property
+    def _verbose(self) -> bool:
+        return any(self.options.get(word) for word in _TALKING)
+
+    @property
+    def _native_options(self) -> dict[str, Any]:
+        return {key: value for key, value in self.options.items() if key not in _TALKING}
+
+    @property
+    def _polished(self) -> bool:
+        """Unless ``polish`` says, a solver that was limited or tuned is wanted for its own sake."""
+        if self.polish is not None:
+            return self.polish
+        return not (self.time_limit or self.max_iterations or self._native_options)
+
+    def _with(self, **settings: Any) -> Backend:
+        """Return a copy with some of the limits or the options replaced."""
+        twin = copy.copy(self)
+        Backend.__init__(
+            twin, **{key: getattr(self, key) for key in (*LIMITS, "options")} | settings
+        )
+        return twin
+
+    def _refuse_limits_it_lacks(self) -> None:
+        for limit in sorted(LIMITS - self._limits):
+            if getattr(self, limit) is not None:
+                instead = "".join(f"use {other}, " for other in self._limits)
+                raise Unsupported(
+                    f"{limit} cannot be passed to solver {self.name!r}. Leave it out, {instead}"
+                    "or give a setting of the solver's own in options={...}."
+                )
+
     def _refuse_what_it_lacks(self, program: Program) -> None:
         if missing := program.lacks(self.capabilities):
-            from feasopt_solvers.registry import able_to_solve
-
-            able = ", ".join(map(repr, able_to_solve(program))) or "none that is installed"
+            able = ", ".join(map(repr, Backend._able_to_solve(program))) or "none that is installed"
             raise Unsupported(
                 f"Solver {self.name!r} cannot take {' or '.join(missing)}, which "
                 f"{program.name!r} has. Solvers that can: {able}."
             )
+
+    def _solve_in_cones(self, program: Program) -> Solution:
+        assert program._in_cones is not None
+        solution = self.solve(program._in_cones)
+        if solution.x is None:
+            return solution
+        x = solution.x[: len(program.c)]
+        duals = None if solution.duals is None else solution.duals[: len(program.b)]
+        return replace(solution, x=x, duals=duals, value=program.value(x))
 
     def _solve_without_infinities(self, program: Program) -> Solution:
         if np.isnan(program.b).any():

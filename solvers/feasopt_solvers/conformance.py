@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from feasopt_solvers.backend import Backend, Status
-from feasopt_solvers.errors import SolverError
+from feasopt_solvers.errors import SolverError, Unsupported
 from feasopt_solvers.program import Capability, Cone, Conic, Function, Program
 from feasopt_solvers.registry import get
 
@@ -76,7 +76,8 @@ def conformance(solver: str | Backend, *, tolerance: float = 1e-5) -> list[str]:
 
     It must solve each program that its capabilities cover, to ``tolerance`` in value and
     feasibility; give the right multipliers if it declares them; tell infeasible from
-    unbounded; return a status when held to one iteration or a microsecond; and print nothing.
+    unbounded; return a status when held to one iteration or a microsecond, or say that it has no
+    such limit; and print nothing unless asked to.
 
     Examples
     --------
@@ -94,7 +95,7 @@ def conformance(solver: str | Backend, *, tolerance: float = 1e-5) -> list[str]:
                     found = [str(error)]
                 faults += [f"{case.program.name}: {fault}" for fault in found]
         printed.seek(0)
-        if text := printed.read():
+        if (text := printed.read()) and not backend._verbose:
             faults.append(f"it printed {text[:80]!r}")
     return faults
 
@@ -117,7 +118,10 @@ def _faults(backend: Backend, case: _Case, tolerance: float) -> Iterator[str]:
             yield f"multipliers {duals}, expected {case.duals}"
     limits: list[dict[str, Any]] = [{"max_iterations": 1}, {"time_limit": 1e-6}]
     for limit in limits:
-        held = get(backend, **limit).solve(program)
+        try:
+            held = get(backend, **limit).solve(program)
+        except Unsupported:
+            continue
         if held.status is Status.OPTIMAL and not abs(held.value - best) <= 1e-3 * abs(best):
             yield f"with {limit} it called the value {held.value} optimal"
 

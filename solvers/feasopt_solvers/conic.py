@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from feasopt_solvers.program import Array, Conic, Program
+from feasopt_solvers.parts import Array, Cone, Conic, Parts
 
 _ORDER = ("semidefinite", "exponential", "power")
 
@@ -30,7 +30,39 @@ class ConicForm:
     conics: list[Conic]
 
 
-def conic_form(program: Program, triangle: str | None = None) -> ConicForm:
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Which cone each row of a matrix lies in. In order: zero, non-negative, and then the cones."""
+
+    zeros: int
+    linear: int
+    cones: tuple[int, ...] = ()
+    conics: tuple[tuple[str, int, float], ...] = ()
+
+    @property
+    def polyhedral(self) -> bool:
+        return not (self.cones or self.conics)
+
+    @property
+    def sizes(self) -> list[int]:
+        """The runs of rows that can be scaled only together."""
+        return [
+            *[1] * (self.zeros + self.linear),
+            *self.cones,
+            *(size for _, size, _ in self.conics),
+        ]
+
+    def constraints(self, F: Array, f: Array) -> dict[str, Any]:
+        """Return a ``Program``'s arguments for "``F z + f`` lies in the cones"."""
+        ends = np.cumsum([self.zeros, self.linear, *self.sizes[self.zeros + self.linear :]])
+        (F0, f0), (F1, f1), *rest = zip(np.split(F, ends[:-1]), np.split(f, ends[:-1]), strict=True)
+        cones = [Cone(G[1:], g[1:], G[0], float(g[0])) for G, g in rest[: len(self.cones)]]
+        pairs = zip(self.conics, rest[len(self.cones) :], strict=True)
+        conics = [Conic(kind, G, g, power) for (kind, _, power), (G, g) in pairs]
+        return {"A_eq": F0, "b_eq": -f0, "A": -F1, "b": f1, "cones": cones, "conics": conics}
+
+
+def conic_form(program: Parts, triangle: str | None = None) -> ConicForm:
     """Stack a program's inequalities, bounds and cones, and turn a maximum into a minimum.
 
     A semidefinite matrix is given whole, or as its ``"upper"`` or ``"lower"`` triangle by columns.

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from feasopt_solvers.program import Conic, Program
+from feasopt_solvers.parts import Conic, Parts
 
 
 def format_sum(coefficients: Iterable[float], names: Iterable[str], constant: float = 0.0) -> str:
@@ -33,7 +31,7 @@ def _format_conic(cone: Conic, x: tuple[str, ...]) -> str:
     return f"({z[1]})·exp(({z[0]}) / ({z[1]})) ≤ {z[2]}"
 
 
-def format_program(program: Program) -> str:
+def format_program(program: Parts) -> str:
     """Write the objective, then one constraint a line."""
     p, x = program, program.variables
     weights, terms = list(p.c), list(x)

@@ -2,117 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from enum import StrEnum
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from feasopt_solvers.errors import InputError
+from feasopt_solvers.errors import InputError, Unsupported, unknown
+from feasopt_solvers.forms import cvxpy, json, lowering, pyomo
+from feasopt_solvers.forms.reach import FORMS, NO_FORM, SUFFIXES, obstacles_to
+from feasopt_solvers.parts import CONIC, Array, Capability, Cone, Conic, Function, Parts
 from feasopt_solvers.printing import format_program
 
-Array = NDArray[Any]
+__all__ = ["CONIC", "Array", "Capability", "Cone", "Conic", "Function", "Program"]
 
 
-class Capability(StrEnum):
-    """What a back end can take, or give back."""
-
-    LINEAR = "linear"
-    """Linear programs."""
-    QUADRATIC = "quadratic"
-    """A convex quadratic objective."""
-    CONE = "cone"
-    """Second-order cones."""
-    CALLABLE = "callable"
-    """Smooth functions given as Python callables."""
-    PYOMO = "pyomo"
-    """Nonlinear functions that can be written as Pyomo expressions."""
-    CVXPY = "cvxpy"
-    """Convex functions that can be written as CVXPY expressions."""
-    BINARY = "binary"
-    """Binary variables under any quadratic objective."""
-    SEMIDEFINITE = "semidefinite"
-    """Cones of positive semidefinite matrices."""
-    EXPONENTIAL = "exponential"
-    """Exponential cones."""
-    POWER = "power"
-    """Power cones."""
-    DUALS = "duals"
-    """Multipliers of the rows ``A x ≤ b`` of a linear or quadratic program."""
-
-
-CONIC = frozenset(
-    {Capability.CONE, Capability.SEMIDEFINITE, Capability.EXPONENTIAL, Capability.POWER}
-)
-
-
-@dataclass(frozen=True, eq=False)
-class Conic:
-    """The constraint that ``z = F x + f`` lies in a cone of some ``kind``.
-
-    ``"semidefinite"``: z is a symmetric matrix, row by row, with no negative eigenvalue.
-    ``"exponential"``: ``z₁·exp(z₀/z₁) ≤ z₂`` with z₁ > 0, or a limit of such points.
-    ``"power"``: ``z₀^power · z₁^(1 - power) ≥ |z₂|`` with z₀, z₁ ≥ 0.
-    """
-
-    kind: str
-    F: Array
-    f: Array
-    power: float = 0.0
-
-    @property
-    def order(self) -> int:
-        """The number of rows of a semidefinite matrix."""
-        return math.isqrt(len(self.f))
-
-    def violation(self, x: Array) -> float:
-        """Return about how far z lies outside the cone."""
-        z = self.F @ x + self.f
-        if self.kind == "semidefinite":
-            return float(-np.linalg.eigvalsh(z.reshape(self.order, -1))[0])
-        if self.kind == "power":
-            base = np.maximum(z[:2], 0.0)
-            return float(
-                max(*-z[:2], abs(z[2]) - base[0] ** self.power * base[1] ** (1 - self.power))
-            )
-        middle, last = np.maximum(z[1:], np.finfo(float).tiny)
-        with np.errstate(over="ignore"):
-            ways = (
-                middle * np.exp(z[0] / middle) - last,
-                z[0] - middle * (np.log(last) - np.log(middle)),
-            )
-        return float(max(*-z[1:], min(ways)))
-
-
-@dataclass(frozen=True, eq=False)
-class Cone:
-    """The second-order cone constraint ``‖F x + f‖ ≤ d·x + e``."""
-
-    F: Array
-    f: Array
-    d: Array
-    e: float
-
-
-@dataclass(frozen=True, eq=False)
-class Function:
-    """A nonlinear function of all the variables.
-
-    ``native`` maps ``"pyomo"`` or ``"cvxpy"`` to a callable that writes the same function
-    in that language, given that language's variables.
-    """
-
-    value: Callable[[Array], float]
-    gradient: Callable[[Array], Array]
-    text: str = "g(·)"
-    native: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Program:
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Program(Parts):
     """Minimise (or maximise) ``constant + c·x + ½ xᵀP x + objective(x)``.
 
     Subject to ``A x ≤ b``, ``A_eq x = b_eq``, ``lower ≤ x ≤ upper``, every cone and conic, ``h(x) ≤
@@ -132,27 +41,6 @@ class Program:
                   0 ≤ x
                   0 ≤ y
     """
-
-    variables: tuple[str, ...]
-    c: Array
-    P: Array | None
-    objective: Function | None
-    constant: float
-    maximize: bool
-    A: Array
-    b: Array
-    A_eq: Array
-    b_eq: Array
-    lower: Array
-    upper: Array
-    cones: tuple[Cone, ...]
-    nonlinear: tuple[Function, ...]
-    binary: bool
-    start: Array | None
-    name: str
-    conics: tuple[Conic, ...]
-    scale: float
-    unit: float
 
     def __init__(
         self,
@@ -182,7 +70,7 @@ class Program:
         vars(self).update(
             variables=tuple(variables),
             c=_frozen("c", c, n),
-            P=None if P is None else _frozen("P", P, n, n),
+            P=None if P is None else _symmetric(_frozen("P", P, n, n)),
             objective=objective,
             constant=float(constant),
             maximize=maximize,
@@ -203,7 +91,7 @@ class Program:
         )
 
     def _with(self, **changes: Any) -> Program:
-        return Program(**(vars(self) | changes))
+        return Program(**({part.name: getattr(self, part.name) for part in fields(self)} | changes))
 
     def value(self, x: Array) -> float:
         """Return the objective at ``x``."""
@@ -229,19 +117,111 @@ class Program:
         return float(np.concatenate(parts).max(initial=0.0))
 
     def lacks(self, capabilities: frozenset[Capability]) -> list[str]:
-        """Name the parts of this program that a back end with these capabilities cannot take."""
+        """Name the parts of this program that a back end with these capabilities cannot take.
+
+        A function that CVXPY can write is taken by any back end that has the cones for it.
+        """
+        foreign = not self._is_read_by(capabilities)
+        if foreign and self._in_cones is not None:
+            return self._in_cones.lacks(capabilities)
         needs = {
             "binary variables": self.binary and Capability.BINARY not in capabilities,
             "a quadratic objective": self.P is not None
             and Capability.QUADRATIC not in capabilities,
+            "an objective that is not convex": not self.binary
+            and capabilities.isdisjoint([Capability.CALLABLE, Capability.PYOMO])
+            and self._wrong_curvature,
             "second-order cones": self.cones and Capability.CONE not in capabilities,
-            "nonlinear functions": any(
-                h is not None and capabilities.isdisjoint([Capability.CALLABLE, *h.native])
-                for h in (self.objective, *self.nonlinear)
-            ),
+            "nonlinear functions": foreign,
         }
         needs |= {f"{cone.kind} cones": cone.kind not in capabilities for cone in self.conics}
         return [part for part, missing in needs.items() if missing]
+
+    def to_pyomo(self) -> Any:
+        """Return a new ``ConcreteModel`` whose optimum is this program's.
+
+        Its parts are ``x``, indexed by the variables' names, ``objective``, ``rows``,
+        ``equations``, ``nonlinear`` and a block of ``cones``. It cannot hold ``conics``.
+
+        Examples
+        --------
+        >>> model = Program(["a", "b"], c=[1, 2], A=[[-1, -1]], b=[-1], lower=0).to_pyomo()
+        >>> print(model.objective.expr)
+        x[a] + 2.0*x[b]
+        """
+        self._insist_on("to_pyomo()")
+        return pyomo.model_of(self._without_free_rows())
+
+    def to_cvxpy(self) -> Any:
+        """Return a new CVXPY ``Problem`` whose optimum is this program's.
+
+        Its ``var_dict`` has a scalar variable for each name, and the rows are its first constraint.
+
+        Examples
+        --------
+        >>> problem = Program(["a", "b"], c=[1, 2], A=[[-1, -1]], b=[-1], lower=0).to_cvxpy()
+        >>> print(f"{problem.solve():.3f} {problem.var_dict['a'].value:.3f}")
+        1.000 1.000
+        """
+        self._insist_on("to_cvxpy()")
+        return cvxpy.problem_of(self._without_free_rows())
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, in the format that its suffix names: .lp, .mps, .nl or .json.
+
+        An .nl file has its names beside it, in a .row and a .col file. Only .json keeps every
+        part as it is, and ``Program.read`` reads it back.
+        """
+        file = Path(path)
+        if (suffix := file.suffix.lower()) not in SUFFIXES:
+            raise InputError(unknown("suffix", suffix, SUFFIXES))
+        self._insist_on(suffix)
+        try:
+            if suffix == ".json":
+                file.write_text(json.text_of(self), encoding="utf-8")
+            else:
+                pyomo.write(self._without_free_rows(), file)
+        except OSError as error:
+            raise InputError(f"{file} cannot be written: {error.strerror}.") from error
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Program:
+        """Read a .json file that ``write`` made."""
+        try:
+            return cls(**json.arguments_in(Path(path).read_text(encoding="utf-8")))
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(
+                f"{path} is not a program that Program.write made as .json: {error}"
+            ) from error
+
+    def _insist_on(self, form: str) -> None:
+        obstacles = {name: obstacles_to(name, self) for name in FORMS}
+        if obstacles[form]:
+            able = ", ".join(name for name in FORMS if not obstacles[name])
+            raise Unsupported(
+                f"{form} cannot hold {' or '.join(obstacles[form])}, which {self.name!r} has. "
+                + (f"Forms that can: {able}." if able else NO_FORM)
+            )
+
+    def _without_free_rows(self) -> Program:
+        if not (self.b > -np.inf).all():
+            raise InputError(
+                f"A limit in b of {self.name!r} is NaN or -inf. Give a number, or +inf."
+            )
+        finite = np.isfinite(self.b)
+        return self if finite.all() else self._with(A=self.A[finite], b=self.b[finite])
+
+    def _is_read_by(self, capabilities: frozenset[Capability]) -> bool:
+        """Tell whether a back end can take every nonlinear function as it stands."""
+        return all(capabilities & {Capability.CALLABLE, *h.native} for h in self._functions)
+
+    @cached_property
+    def _in_cones(self) -> Program | None:
+        """The same program with cones and further variables for its functions, if CVXPY can."""
+        changes = lowering.in_cones(self)
+        return None if changes is None else self._with(**changes)
 
     def __str__(self) -> str:
         return format_program(self)
@@ -261,3 +241,8 @@ def _frozen(name: str, value: ArrayLike, *shape: int) -> Array:
             ) from None
     array.flags.writeable = False
     return array
+
+
+def _symmetric(P: Array) -> Array:
+    """Some solvers read one triangle, so the two must agree. The objective is unchanged."""
+    return P if (P == P.T).all() else _frozen("P", (P + P.T) / 2, *P.shape)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import difflib
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -16,6 +17,7 @@ from feasopt_solvers.backends.pyomo import Pyomo
 from feasopt_solvers.backends.scipy import Scipy
 from feasopt_solvers.backends.scs import Scs
 from feasopt_solvers.errors import InputError, SolverError, unknown
+from feasopt_solvers.installed import installed
 from feasopt_solvers.program import Program
 
 # Each built-in name, and the packages that it needs.
@@ -42,15 +44,17 @@ _registered: dict[str, Backend] = {}
 
 
 def available() -> list[str]:
-    """List the usable names: ``"auto"``, the built-in ones that are installed, and your own.
+    """List the usable names: ``"auto"``, the built-in ones that are installed, your own, and the
+    other solvers that you have installed behind CVXPY and Pyomo.
 
-    Any other ``"cvxpy:NAME"`` or ``"pyomo:NAME"`` that is installed works too. No solver is
-    imported to find out.
+    No solver is imported to find out. One that feasopt has not heard of is not listed, but still
+    works as ``"cvxpy:NAME"`` or ``"pyomo:NAME"``.
     """
-    return ["auto", *backends()]
+    return list(dict.fromkeys(["auto", *backends(), *installed()]))
 
 
 def backends() -> list[str]:
+    """List the built-in names that are installed, and the registered ones."""
     return [name for name in BUILT_IN if not installation_hint(name)] + list(_registered)
 
 
@@ -86,8 +90,9 @@ def get(
     For ``"auto"`` that is SciPy's, which takes whatever the closed forms leave.
 
     An oracle normally polishes a solver's answer with feasopt's own methods. With
-    ``polish=False``, or any limit or option, its value is that solver's alone: where cuts are
-    needed they are placed at the solver's own iterates, and if it fails so does the oracle.
+    ``polish=False`` its value is that solver's alone: where cuts are needed they are placed at the
+    solver's own iterates, and if it fails so does the oracle. That is also the default once a limit
+    or an option is set, other than ``verbose`` or ``tee``, which show the solver's log.
 
     Examples
     --------
@@ -107,11 +112,8 @@ def _backend(solver: str | Backend, settings: dict[str, Any]) -> Backend:
         raise InputError(f"solver must be a name or a Backend instance; got {solver!r}.")
     found = _registered.get(solver, solver) if isinstance(solver, str) else solver
     if isinstance(found, Backend):
-        if any(value is not None for value in settings.values()):
-            kept = {key: getattr(found, key) for key, value in settings.items() if value is None}
-            found = copy.copy(found)
-            Backend.__init__(found, **(settings | kept))
-        return found
+        given = {key: value for key, value in settings.items() if value is not None}
+        return found._with(**given) if given else found
 
     name = found.lower()
     language, _, inner = name.partition(":")
@@ -123,9 +125,9 @@ def _backend(solver: str | Backend, settings: dict[str, Any]) -> Backend:
         known = unknown("solver", solver, ["auto", *BUILT_IN, *_registered])
         raise InputError(f"{known} Any other that you have installed is cvxpy:NAME or pyomo:NAME.")
     if language == "cvxpy":
-        import cvxpy
+        from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS
 
-        if name in BUILT_IN or inner.upper() in cvxpy.installed_solvers():
+        if inner.upper() in INSTALLED_SOLVERS:
             return Cvxpy(inner, **settings)
     else:
         try:
@@ -140,6 +142,18 @@ def _backend(solver: str | Backend, settings: dict[str, Any]) -> Backend:
     )
 
 
+def usable() -> dict[str, Backend]:
+    """Return the available back ends, without any that is there but does not load."""
+    found = {}
+    for name in available()[1:]:
+        with suppress(SolverError):
+            found[name] = get(name)
+    return found
+
+
 def able_to_solve(program: Program) -> list[str]:
     """List the available back ends that can take this program."""
-    return [name for name in backends() if not program.lacks(get(name).capabilities)]
+    return [name for name, found in usable().items() if not program.lacks(found.capabilities)]
+
+
+Backend._able_to_solve = able_to_solve

@@ -39,7 +39,8 @@ class Clarabel(Backend):
         P = sparse(np.zeros((len(form.c),) * 2) if form.P is None else np.triu(form.P))
         cones = cones_of(equalities, form.linear, form.cones, form.conics)
         limits = {"time_limit": self.time_limit, "max_iter": self.max_iterations}
-        options = {key: value for key, value in limits.items() if value} | self.options
+        options = {key: value for key, value in limits.items() if value}
+        options |= {"verbose": self._verbose} | self._native_options
 
         def run() -> Solution:
             status, answer = solve_standard(P, form.c, G, h, cones, options)

@@ -89,8 +89,8 @@ class Ecos(Backend):
                         self.time_limit, lambda: solve(verbose=False, max_iters=1)
                     )
                     limit = min(limit, fit)
-                settings = {"verbose": False, "max_iters": int(limit), **TOLERANCES}
-                answer = solve(**(settings | self.options))
+                settings = {"verbose": self._verbose, "max_iters": int(limit), **TOLERANCES}
+                answer = solve(**(settings | self._native_options))
             info = answer["info"]
             status = _STATUSES.get(info["exitFlag"], Status.FAILED)
             duals = answer["z"][: len(program.b)]

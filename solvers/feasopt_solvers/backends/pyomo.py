@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import math
+import subprocess
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from feasopt_solvers.backend import Backend, Solution, Status
+from feasopt_solvers.backend import LIMITS, Backend, Solution, Status
 from feasopt_solvers.errors import SolverError
+from feasopt_solvers.forms.pyomo import model_of
 from feasopt_solvers.program import Array, Capability, Program
 
 _STATUSES = {
@@ -35,8 +38,10 @@ _CAPABILITIES = {
     "gurobi": _QP | {Capability.CONE, Capability.BINARY},
     "cplex": _QP | {Capability.CONE},
     "mosek": _QP,
-    "glpk": {Capability.LINEAR},
-    "cbc": {Capability.LINEAR},
+    "xpress": _QP,
+    "ipopt": _NLP | {Capability.DUALS},
+    "glpk": {Capability.LINEAR, Capability.DUALS},
+    "cbc": {Capability.LINEAR, Capability.DUALS},
 }
 _TOLERANCES: dict[str, dict[str, Any]] = {
     "highs": {
@@ -48,12 +53,18 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "gurobi": {"FeasibilityTol": 1e-9, "BarConvTol": 1e-10, "BarQCPConvTol": 1e-9},
     "scip": {"numerics/feastol": 1e-8, "limits/gap": 1e-8, "limits/absgap": 1e-8},
     "ipopt": {"tol": 1e-10},
+    # With its presolver, GLPK does not tell Pyomo that a program is infeasible.
+    "glpk": {"nopresol": ""},
 }
+# Each solver's own names for the iteration limit. GLPK's program has none, and CBC ignores its own.
 _ITERATIONS = {
     "highs": ("simplex_iteration_limit", "ipm_iteration_limit", "qp_iteration_limit"),
     "scip": ("limits/totalnodes",),
     "gurobi": ("IterationLimit", "BarIterLimit"),
+    "ipopt": ("max_iter",),
 }
+# Pyomo's old interface passes a time limit to these. To others it would only kill the program.
+_OLD_CLOCKS = ("glpk", "cbc", "cplex", "baron")
 # The interfaces that need no executable and take quadratic models, where these names would not.
 _INTERFACES = {
     "scip": "scip_direct",
@@ -91,6 +102,11 @@ class Pyomo(Backend):
         self._interface = _INTERFACES.get(solver, solver)
         # Solvers that have not moved to Pyomo's current interface are reached by its old one.
         self._current = self._interface in SolverFactory
+        known = {
+            "time_limit": self._current or self._family in _OLD_CLOCKS,
+            "max_iterations": self._family in _ITERATIONS,
+        }
+        self._limits = frozenset(limit for limit in LIMITS if known[limit])
         with _quietly():
             if self._current:
                 found = SolverFactory(self._interface).available()
@@ -101,58 +117,69 @@ class Pyomo(Backend):
 
     def build(self, program: Program) -> Callable[[], Solution]:
         with _LOCK:
-            model = _model(program)
+            model = model_of(program)
         options = dict(_TOLERANCES.get(self._family, {}))
         if self._family == "scip" and not program.binary:
             # It does not always see that a program is convex, and would branch on for hours.
             options["limits/stallnodes"] = 30
         if self.max_iterations is not None:
-            options |= dict.fromkeys(
-                _ITERATIONS.get(self._family, ("max_iter",)), self.max_iterations
-            )
+            options |= dict.fromkeys(_ITERATIONS[self._family], self.max_iterations)
         solve = self._solve if self._current else self._solve_the_old_way
 
         def run() -> Solution:
             with _quietly():
-                return solve(program, model, options | self.options)
+                try:
+                    return solve(model, options | self._native_options)
+                except subprocess.TimeoutExpired:
+                    return Solution(Status.LIMIT, "stopped by Pyomo, after its time limit")
 
         return run
 
-    def _solve(self, program: Program, model: Any, options: dict[str, Any]) -> Solution:
+    def _solve(self, model: Any, options: dict[str, Any]) -> Solution:
         from pyomo.contrib.solver.common.factory import SolverFactory
 
         results = SolverFactory(self._interface).solve(
             model,
             time_limit=self.time_limit,
             solver_options=options,
+            tee=self._verbose,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
         )
         native = results.termination_condition.name
         status = _STATUSES.get(native, Status.FAILED)
         if results.solution_status.name not in ("optimal", "feasible"):
-            return Solution(status, native, bound=results.objective_bound)
+            # Ipopt gives its last iterate at a limit, with no word on how good that is.
+            unjudged = status is Status.LIMIT and results.solution_status.name == "unknown"
+            if not unjudged:
+                return Solution(status, native, bound=results.objective_bound)
+        elif self._family == "ipopt" and status is Status.FAILED:
+            status = Status.INACCURATE  # Pyomo calls its "acceptable level" an error
         results.solution_loader.load_vars()
         duals = None
         if Capability.DUALS in self.capabilities and status is Status.OPTIMAL:
-            found = results.solution_loader.get_duals() if len(program.b) else {}
-            duals = np.abs([found.get(row, 0.0) for row in model.rows.values()])
+            duals = _duals(model, results.solution_loader.get_duals() if len(model.rows) else {})
         bound, count = results.objective_bound, _iterations(results)
         return Solution(status, native, _point(model), duals, bound, iterations=count)
 
-    def _solve_the_old_way(self, _: Program, model: Any, options: dict[str, Any]) -> Solution:
+    def _solve_the_old_way(self, model: Any, options: dict[str, Any]) -> Solution:
         import pyomo.environ as pyo
 
-        limit = {} if self.time_limit is None else {"timelimit": self.time_limit}
+        seconds = self.time_limit
+        if seconds is not None and self._family == "glpk":
+            seconds = math.ceil(seconds)  # It refuses a fraction.
+        if has_duals := Capability.DUALS in self.capabilities:
+            model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         results = pyo.SolverFactory(self._interface).solve(
-            model, options=options, load_solutions=False, **limit
+            model, options=options, load_solutions=False, timelimit=seconds, tee=self._verbose
         )
         native = str(results.solver.termination_condition)
         status = _STATUSES.get(native, Status.FAILED)
         if status not in (Status.OPTIMAL, Status.LIMIT) or not len(results.solution):
             return Solution(status, native)
         model.solutions.load_from(results)
-        return Solution(status, native, _point(model))
+        duals = _duals(model, model.dual) if has_duals else None
+        return Solution(status, native, _point(model), duals)
 
 
 def _iterations(results: Any) -> int | None:
@@ -165,49 +192,9 @@ def _iterations(results: Any) -> int | None:
     return int(sum(max(count, 0) for count in counts)) if counts else None
 
 
+def _duals(model: Any, found: Any) -> Array:
+    return np.abs([found.get(row, 0.0) for row in model.rows.values()])
+
+
 def _point(model: Any) -> Array:
     return np.array([variable.value for variable in model.x.values()], dtype=float)
-
-
-def _model(p: Program) -> Any:
-    import pyomo.environ as pyo
-
-    n = len(p.c)
-    start = np.clip(np.zeros(n) if p.start is None else p.start, p.lower, p.upper)
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(
-        range(n),
-        within=pyo.Binary if p.binary else pyo.Reals,
-        bounds=lambda _, j: (float(p.lower[j]), float(p.upper[j])),
-        initialize=lambda _, j: float(start[j]),
-    )
-    x = list(model.x.values())
-
-    def dot(row: Array) -> Any:
-        # The zero term keeps a row without coefficients a constraint, not a bool.
-        terms = [a * v for a, v in zip(row.tolist(), x, strict=True) if a]
-        return pyo.quicksum(terms or [0.0 * x[0]])
-
-    goal = p.constant + dot(p.c)
-    if p.P is not None:
-        goal += pyo.quicksum(x[j] * dot(p.P[j] / 2) for j in range(n) if p.P[j].any())
-    if p.objective is not None:
-        goal += p.objective.native["pyomo"](x)
-    model.goal = pyo.Objective(expr=goal, sense=pyo.maximize if p.maximize else pyo.minimize)
-
-    model.rows = pyo.Constraint(range(len(p.b)), rule=lambda _, i: dot(p.A[i]) <= float(p.b[i]))
-    model.rest = pyo.ConstraintList()
-    for row, side in zip(p.A_eq, p.b_eq.tolist(), strict=True):
-        model.rest.add(dot(row) == side)
-    model.y = pyo.VarList()
-    for cone in p.cones:
-        # Solvers recognise a cone only as Σ y² ≤ y₀², in variables of its own.
-        y = [model.y.add() for _ in range(len(cone.f) + 1)]
-        y[0].setlb(0.0)
-        for v, row, shift in zip(y, [cone.d, *cone.F], [cone.e, *cone.f], strict=True):
-            v.set_value(float(row @ start + shift), skip_validation=True)
-            model.rest.add(v == dot(row) + float(shift))
-        model.rest.add(pyo.quicksum(v**2 for v in y[1:]) <= y[0] ** 2)
-    for h in p.nonlinear:
-        model.rest.add(h.native["pyomo"](x) <= 0)
-    return model

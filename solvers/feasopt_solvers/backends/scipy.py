@@ -41,7 +41,8 @@ class Scipy(Backend):
             "dual_feasibility_tolerance": 1e-10,
             "time_limit": self.time_limit,
             "maxiter": self.max_iterations,
-        } | self.options
+            "disp": self._verbose,
+        } | self._native_options
         c, bounds = -p.c if p.maximize else p.c, np.column_stack([p.lower, p.upper])
 
         def run() -> Solution:
@@ -81,7 +82,8 @@ class Scipy(Backend):
         ]
         size = np.abs(np.concatenate([p.b, p.b_eq])).max(initial=1.0)
         start = np.zeros(len(p.c)) if p.start is None else p.start
-        options = {"ftol": 1e-13, "maxiter": self.max_iterations or 300} | self.options
+        options = {"ftol": 1e-13, "maxiter": self.max_iterations or 300, "disp": self._verbose}
+        options |= self._native_options
 
         def run() -> Solution:
             deadline, count = time.perf_counter() + (self.time_limit or np.inf), 0

@@ -43,14 +43,14 @@ class Scs(Backend):
         cones["s"] = [cone.order for cone in form.conics if cone.kind == "semidefinite"]
         cones["ep"] = sum(cone.kind == "exponential" for cone in form.conics)
         cones["p"] = [cone.power for cone in form.conics if cone.kind == "power"]
-        settings: dict[str, Any] = {"verbose": False, **TOLERANCES}
+        settings: dict[str, Any] = {"verbose": self._verbose, **TOLERANCES}
         if self.time_limit is not None:
             settings["time_limit_secs"] = float(self.time_limit)
         if self.max_iterations is not None:
             settings["max_iters"] = int(self.max_iterations)
 
         def run() -> Solution:
-            solve = partial(scs.solve, data, cones, **(settings | self.options))
+            solve = partial(scs.solve, data, cones, **(settings | self._native_options))
             answer = interruptible(solve, interrupted, self._is_brief(program))
             native = answer["info"]["status"]
             otherwise = Status.LIMIT if "reached" in native else Status.FAILED

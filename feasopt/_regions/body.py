@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -21,7 +21,8 @@ class Cuts:
     """Linear under-estimates ``G u + c`` of the constraints, for each point of a frame.
 
     ``normals`` are the same slopes in x. Each holds up to ``error + doubt·‖u‖∞``, which
-    covers numerical differentiation. Shapes are (r, k, m) and (r, k).
+    covers numerical differentiation. ``owner`` is the place of its constraint. Shapes are
+    (r, k, m) and (r, k).
     """
 
     G: Array
@@ -29,6 +30,7 @@ class Cuts:
     normals: Array
     error: Array
     doubt: Array
+    owner: Array
 
     def __getitem__(self, index: Any) -> Cuts:
         return Cuts(*(getattr(self, part.name)[index] for part in fields(self)))
@@ -38,8 +40,11 @@ class Cuts:
         return Cuts(*(np.concatenate(pair, axis=1) for pair in pairs))
 
     def combined(self, weights: Array) -> Cuts:
-        """Return the one cut that is the sum of these, by non-negative weights (r, k)."""
-        parts = (getattr(self, part.name) for part in fields(self))
+        """Return the one cut that is the sum of these, by non-negative weights (r, k).
+
+        It has no one owner, so a ``Bracket`` must be given the weights instead.
+        """
+        parts = (self.G, self.c, self.normals, self.error, self.doubt, 0 * self.owner)
         return Cuts(*(np.einsum("rk,rk...->r...", weights, part)[:, None] for part in parts))
 
     def at(self, u: Array) -> Array:
@@ -48,7 +53,7 @@ class Cuts:
     def scaled(self, factor: Array) -> Cuts:
         """Return the cuts of the frame that is stretched by one factor for each point."""
         by = factor[:, None]
-        return Cuts(self.G * by[..., None], self.c, self.normals, self.error, self.doubt * by)
+        return replace(self, G=self.G * by[..., None], doubt=self.doubt * by)
 
     @cached_property
     def norms(self) -> Array:
@@ -164,7 +169,8 @@ class Body:
             # Along a direction in which nothing varies, what is left of a slope is rounding.
             size = np.einsum("rkm,rm->rk", np.abs(normal), frame.sigma)
             G[np.abs(G).max(axis=2) < 1e-12 * size] = 0.0
-        return Cuts(G, value, normal, error, doubt)
+        owner = np.broadcast_to(np.arange(len(self.labels)), value.shape)
+        return Cuts(G, value, normal, error, doubt, owner)
 
     def rounding(self, x: Array, normals: Array | None = None) -> Array:
         """Estimate how far rounding alone can move each constraint's value near x.

@@ -11,6 +11,7 @@ import numpy as np
 from feasopt._regions.body import Body
 from feasopt._regions.callables import General
 from feasopt._regions.constraints import Block
+from feasopt._regions.convexity import false_gradient
 from feasopt._regions.frame import Frame
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.least_distance import least_distance
@@ -177,7 +178,4 @@ def _refuse_non_convex(body: Body, scale: Array) -> None:
         if block.grad is not None:
             slopes = block.gradients(a, np.broadcast_to(scale, a.shape))[0][:, 0]
             for i in np.flatnonzero(at_a + (slopes * (b - a)).sum(axis=1) > at_b + 100 * slack)[:1]:
-                raise RegionError(
-                    f"grad is not a subgradient of {block.labels[0]} at {a[i]}: its tangent "
-                    f"passes above g at {b[i]}. Mend grad, or leave it out."
-                )
+                raise false_gradient(block, a[i], b[i])

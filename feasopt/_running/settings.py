@@ -32,13 +32,15 @@ def new_run(
             f"{len(names):,} systems with {m} outputs would not fit in memory. "
             "Classify them in groups, or limit fewer outputs."
         )
+    chosen = resolve(solver)
+    chosen.insist_on_region(body_of(region))
     return Run(
         names,
         region,
         checks.fraction("confidence", confidence, 0.95),
         None if budget is None else checks.whole("budget", budget, 1),
         checks.whole("max_per_system", cap, 1),
-        resolve(solver),
+        chosen,
         _baseline_among(names, region, baseline),
         bool(common),
     )

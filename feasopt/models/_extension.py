@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from feasopt._regions.lift import Extension
+from feasopt.models._scaling import without_dust
 from feasopt_solvers.program import Array, Function, Program
 
 
@@ -44,7 +45,7 @@ def extended(program: Program, extensions: Sequence[Extension]) -> Program:
     for part in extensions:
         F = padded(part.F)
         F[:, first : first + part.Y.shape[1]] = part.Y
-        parts.append(part.shape.constraints(F, part.f))
+        parts.append(part.shape.constraints(without_dust(F), part.f))
         first += part.Y.shape[1]
     return program._with(
         variables=[*program.variables, *(f"y{j}" for j in range(added))],

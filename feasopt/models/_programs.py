@@ -15,6 +15,7 @@ import numpy as np
 
 from feasopt._regions.lift import Extension
 from feasopt.models._extension import extended
+from feasopt.models._scaling import without_dust
 from feasopt_solvers.program import Array, Cone, Function, Program
 
 Curved = Sequence[Cone | Function | Extension]
@@ -105,7 +106,7 @@ def lowest_value(G: Array, c: Array, curved: Curved, level: tuple[float, float])
 def highest_linear(g: Array) -> Program:
     """max g·u over -1 ≤ u ≤ 1: Nonlinear (11) for one row, which is Linear (28)."""
     name = "max over the rectangle (the Nonlinear paper's Eq. 11)"
-    c = g / (np.abs(g).max() or 1.0)
+    c = without_dust(g) / (np.abs(g).max() or 1.0)
     return Program(_names("u", len(g)), c=c, maximize=True, lower=-1, upper=1, name=name)
 
 
@@ -198,14 +199,15 @@ def redundancy(rows: Array, k: int) -> Program:
     length = np.linalg.norm(rows[k]) or 1.0
     A, b, _ = unit_rows(rows / length, -1.0 - np.eye(len(rows))[k])
     name = f"is row {k} redundant? (it is if the maximum is at most 1)"
-    return Program(_names("u", A.shape[1]), c=rows[k] / length, maximize=True, A=A, b=b, name=name)
+    c = without_dust(rows[k]) / length
+    return Program(_names("u", A.shape[1]), c=c, maximize=True, A=A, b=b, name=name)
 
 
 def unit_rows(G: Array, c: Array) -> tuple[Array, Array, Array]:
     """Return ``G u + c ≤ 0`` as ``A u ≤ b`` with no number above one, and the rows' divisors."""
     size = np.maximum(np.sqrt((G * G).sum(axis=-1)), np.abs(c))
     size[size == 0] = 1.0
-    return G / size[..., None], -c / size, size
+    return without_dust(G) / size[..., None], -c / size, size
 
 
 @lru_cache(maxsize=64)

@@ -12,6 +12,15 @@ from feasopt._regions.constraints import Block, Quadric
 from feasopt._regions.frame import Frame
 from feasopt_solvers.program import Array
 
+# A coefficient this small beside the largest in its row is what rounding left of a zero.
+_DUST = 1e-13
+
+
+def without_dust(rows: Array) -> Array:
+    """Make such coefficients zero. A simplex solver scales its matrix by them, and goes astray."""
+    sizes = np.abs(rows)
+    return np.where(sizes < _DUST * sizes.max(axis=-1, keepdims=True, initial=0.0), 0.0, rows)
+
 
 def violation(cuts: Cuts) -> Array:
     """Return the distance to the farthest violated cut: a lower bound on the distance to Γ.

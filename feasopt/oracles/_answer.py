@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +33,10 @@ class Answer:
         The solver that was in charge.
     route
         How the answer was found, such as ``"model"`` or ``"vertex enumeration"``.
+    multipliers
+        For each of the region's ``constraints``, the rate at which the value moves as its g ≤ 0 is
+        loosened to g ≤ δ. None is negative. They are NaN where the value is not exact or not
+        finite, and None for ``rectangle_intersects``.
     """
 
     value: Any
@@ -42,6 +46,7 @@ class Answer:
     exact: Any
     solver: str
     route: str
+    multipliers: Any = field(default=None, kw_only=True)
 
     def __bool__(self) -> bool:
         return bool(self.value)
@@ -55,7 +60,7 @@ class Answer:
                 return value
             return value[0] if value.ndim > 1 else value[0].item()
 
-        return type(self)(*(take(getattr(self, field.name)) for field in fields(self)))
+        return type(self)(**{part.name: take(getattr(self, part.name)) for part in fields(self)})
 
 
 @dataclass(frozen=True, eq=False)

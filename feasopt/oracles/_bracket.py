@@ -28,6 +28,8 @@ class Bracket:
         self.u = np.full((r, m), np.nan)
         # The multipliers' combination of the cuts, in x: normal·(x - center) + gap ≤ 0 on Γ.
         self.normal, self.gap = np.zeros((r, m)), np.zeros(r)
+        # The share of each constraint in that combination.
+        self.shares = np.zeros((r, len(body.labels)))
         self.routes: list[str] = []
         # An unpolished solver's own value, which need not lie within the bounds.
         self.own = np.full(r, np.nan)
@@ -52,6 +54,8 @@ class Bracket:
         self.lower[index[better]] = lower[better]
         self.normal[index[better]] = np.einsum("rk,rkm->rm", weights, cuts.normals)[better]
         self.gap[index[better]] = np.einsum("rk,rk->r", weights, cuts.c - cuts.error)[better]
+        self.shares[index[better]] = 0.0
+        np.add.at(self.shares, (index[better, None], cuts.owner[better]), weights[better])
 
     def offer_point(self, index: Array, u: Array, near_only: bool = False) -> None:
         given, (upper, u) = u, self.goal.settle(self.body, self.frame[index], u)

@@ -9,6 +9,7 @@ import numpy as np
 
 from feasopt._inputs.checks import EPS
 from feasopt._regions.body import Body
+from feasopt._regions.convexity import watched_in, watching
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs, _scaling
 from feasopt.oracles import _reach, _vertices
@@ -31,6 +32,13 @@ def inscribed(
     thorough: bool = True,
 ) -> Answer:
     """The greatest rectangle (order 1) or ellipsoid (order 2) about each centre that fits."""
+    with watching(body) as watched:
+        return _inscribed(watched, frame, solver, order, method, thorough)
+
+
+def _inscribed(
+    body: Body, frame: Frame, solver: Solver, order: int, method: str, thorough: bool
+) -> Answer:
     (lower, upper), own = np.zeros((2, len(frame))), np.full(len(frame), np.nan)
     point, routes = frame.center.copy(), list[str]()
     for index in chunks(np.flatnonzero(body.contains(frame.center)), body):
@@ -65,7 +73,8 @@ def inscribed(
                 one = part[i : i + 1].scaled(np.array([size]))
                 programs = _models(body, one, order, low[i, curved] / size, u[i, curved] / size)
                 own[index[i]] = size * _solve(programs, body, solver)
-                lower[index[i]] = min(lower[index[i]], own[index[i]])
+                if not solver.backend.polish:  # Polish that is asked for keeps what was proved.
+                    lower[index[i]] = min(lower[index[i]], own[index[i]])
     exact = closed(lower, upper)
     value = np.where(exact, np.where(upper < np.inf, (lower + upper) / 2, upper), upper)
     if solver.restricted:
@@ -76,6 +85,13 @@ def inscribed(
 
 def highest(body: Body, frame: Frame, solver: Solver, method: str) -> Answer:
     """The greatest g over each frame's unit rectangle."""
+    with watching(body) as watched:
+        for block in watched_in(watched):  # Enumeration draws no tangent to try its values on.
+            block.tangents(frame.center, frame.sigma)
+        return _highest(watched, frame, solver, method)
+
+
+def _highest(body: Body, frame: Frame, solver: Solver, method: str) -> Answer:
     found, routes = [], list[str]()
     if body.rows.labels:
         found.append(_highest_row(body, frame, solver))

@@ -11,6 +11,7 @@ import numpy as np
 from feasopt._inputs.checks import EPS
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Quadric
+from feasopt._regions.convexity import watched_in, watching
 from feasopt._regions.frame import Frame
 from feasopt.models import _programs, _scaling
 from feasopt.oracles import _interior_point, _quadrics, _unpolished
@@ -18,6 +19,7 @@ from feasopt.oracles._answer import EXACT, Answer, Hyperplane, agrees, closed
 from feasopt.oracles._bracket import UNREACHABLE, Bracket
 from feasopt.oracles._cutting_planes import CuttingPlanes, offer_duals
 from feasopt.oracles._goals import HYPERPLANE, LOWEST, RECTANGLE, Distance
+from feasopt.oracles._multipliers import by_constraint
 from feasopt.oracles._solver import Solver, resolve
 from feasopt_solvers.program import Array
 
@@ -28,7 +30,8 @@ _TANGENT_STEPS = 8
 
 def hyperplane(body: Body, frame: Frame, solver: Solver, form: str = "qp") -> Hyperplane:
     """The best separating hyperplane of each centre."""
-    return _distance(HYPERPLANE, body, frame, solver, form)
+    with watching(body) as watched:
+        return _distance(HYPERPLANE, watched, frame, solver, form)
 
 
 def touching(body: Body, frame: Frame, solver: Solver) -> Answer:
@@ -37,21 +40,34 @@ def touching(body: Body, frame: Frame, solver: Solver) -> Answer:
     if solver.auto and block and _quadrics.is_round(block, frame) and frame.axes.all():
         lower, upper, point = _quadrics.touch_round(block, frame)
         middle = np.where(np.isfinite(upper), (lower + upper) / 2, lower)
-        return Answer(middle, lower, upper, point, closed(lower, upper), "auto", "closed form")
-    found = _distance(RECTANGLE, body, frame, solver, "qp")
+        slope = np.abs(frame.pull(block.gradients(point, point)[0])).sum(axis=2)
+        rates = np.divide(1.0, slope, out=np.zeros(slope.shape), where=upper[:, None] > 0)
+        exact = closed(lower, upper)
+        return Answer(middle, lower, upper, point, exact, "auto", "closed form", multipliers=rates)
+    with watching(body) as watched:
+        found = _distance(RECTANGLE, watched, frame, solver, "qp")
     return Answer(**{field.name: getattr(found, field.name) for field in fields(Answer)})
 
 
 def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
     """The least of the largest g over each frame's unit rectangle."""
+    with watching(body) as watched:
+        return _lowest(watched, frame, solver)
+
+
+def _lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
+    shares = np.zeros((len(frame), len(body.labels)))
     (value, lower, upper), exact = np.zeros((3, len(frame))), np.zeros(len(frame), bool)
     point, routes = frame.center.copy(), list[str]()
     for index in chunks(np.arange(len(frame)), body):
         part = frame[index]
         bracket = Bracket(LOWEST, body, part, body.tangents(part))
-        bracket.lower[:] = max(block.floor for block in body.blocks)
+        place, highest = max(body.placed(), key=lambda placed: placed[1].floor)
+        bracket.lower[:], bracket.shares[:, place.start] = highest.floor, 1.0
         bracket.offer_point(np.arange(len(index)), np.zeros(part.center.shape))
         _solve(bracket, solver, "qp")
+        _probe(bracket, np.ones(len(index)))
+        shares[index] = bracket.shares
         size = np.abs(part.center) + part.sigma
         pad = 8 * EPS * np.einsum("rm,rm->r", np.abs(bracket.normal), size)
         pad += 8 * EPS * np.nan_to_num(np.abs(bracket.upper), posinf=0.0)
@@ -63,7 +79,8 @@ def lowest(body: Body, frame: Frame, solver: Solver) -> Answer:
             value[index] = np.where(np.isnan(bracket.own), value[index], bracket.own)
             exact[index] &= np.isclose(value[index], bracket.upper, rtol=EXACT, atol=1e-9)
         routes += bracket.routes
-    return Answer(value, lower, upper, point, exact, solver.name, joined(routes))
+    rates = _known(by_constraint(body, shares), exact, value)
+    return Answer(value, lower, upper, point, exact, solver.name, joined(routes), multipliers=rates)
 
 
 def intersects(body: Body, frame: Frame, solver: Solver) -> Answer:
@@ -96,6 +113,7 @@ def chunks(index: Array, body: Body) -> Iterator[Array]:
 
 def _distance(goal: Distance, body: Body, frame: Frame, solver: Solver, form: str) -> Hyperplane:
     value, lower, upper, offset = np.zeros((4, len(frame)))
+    rates = np.zeros((len(frame), len(body.labels)))
     point, normal, routes = frame.center.copy(), np.zeros(frame.center.shape), list[str]()
     for index in chunks(np.flatnonzero(~body.contains(frame.center)), body):
         part = frame[index]
@@ -114,9 +132,13 @@ def _distance(goal: Distance, body: Body, frame: Frame, solver: Solver, form: st
             bracket.normal[singular[gone]] = trial.normal[gone]
             bracket.gap[singular[gone]] = trial.gap[gone]
         _solve(bracket, solver, form)
+        _probe(bracket, bracket.upper)
 
         low = np.where(part.singular & (bracket.lower >= UNREACHABLE), np.inf, bracket.lower)
-        spread = np.linalg.norm(part.pull(bracket.normal[:, None])[:, 0], axis=1) / scale
+        slope = part.pull(bracket.normal[:, None])[:, 0] / scale[:, None]
+        spread = np.linalg.norm(slope, axis=1)
+        steepness = spread if goal is HYPERPLANE else np.abs(slope).sum(axis=1)
+        rates[index] = bracket.shares / np.where(steepness > 0, steepness, np.nan)[:, None]
         # Rounding in g's own value is all that the certificates cannot see.
         noise = 16 * EPS * np.einsum("rm,rm->r", np.abs(bracket.normal), np.abs(part.center))
         pad = 1e-13 + np.minimum(noise / np.where(bracket.gap > 0, bracket.gap, np.inf), 0.5)
@@ -130,9 +152,20 @@ def _distance(goal: Distance, body: Body, frame: Frame, solver: Solver, form: st
         offset[index] = np.einsum("rm,rm->r", normal[index], part.center) - bracket.gap / spread
         routes += bracket.routes
     exact = agrees(value, lower, upper)
+    rates, route = _known(by_constraint(body, rates), exact, value), joined(routes)
     return Hyperplane(
-        value, lower, upper, point, exact, solver.name, joined(routes), normal, offset
+        value, lower, upper, point, exact, solver.name, route, normal, offset, multipliers=rates
     )
+
+
+def _known(rates: Array, exact: Array, value: Array) -> Array:
+    return np.where((exact & np.isfinite(value))[:, None], rates, np.nan)
+
+
+def _probe(bracket: Bracket, radius: Array) -> None:
+    for block in watched_in(bracket.body):
+        found = np.isfinite(bracket.u).all(axis=1) & np.isfinite(radius)
+        block.probe(bracket.frame[found], bracket.u[found], bracket.normal[found], radius[found])
 
 
 def _solve(bracket: Bracket, solver: Solver, form: str) -> None:
@@ -154,8 +187,9 @@ def _solve(bracket: Bracket, solver: Solver, form: str) -> None:
             bracket.took("repaired")
     for i, u in zip(index.tolist(), proposals, strict=True):
         # Cuts polish an answer. They do not stand in for a solver that got a plain LP or QP
-        # wrong: that shows as wide bounds.
-        plain = not (solver.auto or bracket.body.curved or bracket.goal is LOWEST)
+        # wrong, unless polish was asked for: that shows as wide bounds.
+        asked = solver.auto or solver.backend.polish
+        plain = not (asked or bracket.body.curved or bracket.goal is LOWEST)
         wrong = plain and not closed(bracket.lower[i], bracket.upper[i], 0.1)
         stands = np.isfinite(u).all() and wrong
         if bracket.open([i])[0] and not stands:

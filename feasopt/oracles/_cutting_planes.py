@@ -79,14 +79,17 @@ class CuttingPlanes:
         cuts, level = self.cuts[:, needed], self.goal.level(self.cuts)
         program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
         solution = self.solver.solve(program)
-        if solution.x is None and weights.any():
+        if summed := solution.x is None and weights.any():
             # HiGHS's QP can fail even on those. Their weighted sum gives the same bound.
             cuts = self.cuts.combined(weights / weights.sum())
             program = self.goal.model(cuts.G[0], cuts.c[0], [], level)
             solution = self.solver.solve(program)
         if solution.x is None and np.isfinite(own).all():
             raise self.solver.failure(program, solution)
-        if solution.x is not None:
+        if solution.x is not None and summed:
+            bracket.offer_multipliers(self.index, self.cuts, weights)
+            bracket.offer_point(self.index, solution.x[None, : bracket.body.dim])
+        elif solution.x is not None:
             offer_duals(bracket, self.index, cuts, [solution], [level])
             bracket.certify(self.index, solution.x[None, : bracket.body.dim], cuts)
         if bracket.open(self.index)[0]:

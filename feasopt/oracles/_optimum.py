@@ -108,12 +108,12 @@ def _bound_by_tangents(p: Program, points: Sequence[Array]) -> float:
             if np.isfinite([*slope, value]).all() and (length := np.linalg.norm(slope)):
                 A.append(slope / length)
                 b.append((slope @ x - value) / length)
-        found, x = _dual_bound(p._with(A=A, b=b, nonlinear=()))
-        if x is None:
+        found, solved = _dual_bound(p._with(A=A, b=b, nonlinear=()))
+        if solved is None:
             # That the tangents leave the objective unbounded says nothing of the constraints.
             return found if found == np.inf or not p.nonlinear else bound
-        bound, points = float(np.fmax(bound, found)), [x]
-        met = all(h.value(x) <= EXACT / 100 for h in p.nonlinear)
+        bound, points = float(np.fmax(bound, found)), [solved]
+        met = all(h.value(solved) <= EXACT / 100 for h in p.nonlinear)
         if met or enough - bound <= EXACT / 100 * abs(bound):
             break
     return bound

@@ -8,7 +8,7 @@ from feasopt._inputs import checks
 from feasopt._regions.region import Polyhedron, Region
 from feasopt._requirements.parsing import as_region
 from feasopt.models._arguments import check_form, polyhedral, standardise
-from feasopt.oracles import _containment, _convex
+from feasopt.oracles import _containment, _convex, _multipliers
 from feasopt.oracles._answer import Answer, Hyperplane
 from feasopt.oracles._redundancy import without_redundant
 from feasopt.oracles._solver import SolverLike, resolve
@@ -69,7 +69,8 @@ def inscribed_rectangle(
     """
     body, frame, single = standardise(region, center, sigma, cov)
     order, method = _containment.RECTANGLE, checks.choice("method", method, METHODS)
-    return _shaped(_containment.inscribed(body, frame, resolve(solver), order, method), single)
+    found = _containment.inscribed(body, frame, resolve(solver), order, method)
+    return _shaped(_multipliers.at_a_crossing(found, body, frame), single)
 
 
 def inscribed_ellipsoid(
@@ -82,7 +83,7 @@ def inscribed_ellipsoid(
     """
     body, frame, single = standardise(region, center, sigma, cov)
     found = _containment.inscribed(body, frame, resolve(solver), _containment.ELLIPSOID)
-    return _shaped(found, single)
+    return _shaped(_multipliers.at_a_crossing(found, body, frame), single)
 
 
 def rectangle_intersects(
@@ -139,7 +140,8 @@ def max_over_rectangle(
     """
     body, frame, single = standardise(region, center, sigma, cov, t)
     method = checks.choice("method", method, METHODS)
-    return _shaped(_containment.highest(body, frame, resolve(solver), method), single)
+    found = _containment.highest(body, frame, resolve(solver), method)
+    return _shaped(_multipliers.at_the_highest(found, body), single)
 
 
 def remove_redundant(polyhedron: Region, *, solver: SolverLike = "auto") -> Polyhedron:

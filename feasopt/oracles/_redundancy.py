@@ -14,6 +14,11 @@ from feasopt.models import _programs, _scaling
 from feasopt.oracles._solver import Solver
 from feasopt_solvers.program import Array
 
+# A row whose value is this near its limit of one may bind at the solver's point.
+_NEAR = 0.01
+# A row is broken if by more than this, which is what ``implied`` can tell apart.
+_CLEAR = 1e-9
+
 
 def without_redundant(body: Body, solver: Solver) -> Body:
     """Drop rows one at a time, last first, so that the first of several duplicates stays."""
@@ -25,20 +30,23 @@ def without_redundant(body: Body, solver: Solver) -> Body:
     signs = np.hstack([source.A > 0, source.A < 0])
     needed = (signs & (signs.sum(axis=0) == 1)).any(axis=1) & solver.auto
     for k in np.flatnonzero(kept & ~needed)[::-1]:
-        place = int(kept[:k].sum())
-        program = _programs.redundancy(rows[kept], place)
-        solution = solver.own_answer(program)
-        assert solution.x is not None
-        others = np.delete(rows[kept], place, axis=0)
-        values = others @ solution.x / np.linalg.norm(rows[k])
-        if solution.value < 1.01 and implied(rows[k], others[values > 0.99]):
-            kept[k] = False
-        elif solver.restricted and not _shows_need(solution.value, values):
-            raise solver.failure(program, solution)
+        kept[k] = _is_needed(rows[kept], int(kept[:k].sum()), solver)
     labels = tuple(label for label, keep in zip(source.labels, kept, strict=True) if keep)
     return replace(body, blocks=(Rows(labels, source.A[kept], source.b[kept]),))
 
 
-def _shows_need(value: float, others: Array) -> bool:
-    """Check the primal certificate: scaled to meet the other rows, the point breaks this one."""
-    return bool(value > max(1.0, others.max(initial=0.0)))
+def _is_needed(rows: Array, k: int, solver: Solver) -> bool:
+    """Decide by a proof either way: a point that breaks this row alone, or a mix of the others."""
+    program, others = _programs.redundancy(rows, k), np.delete(rows, k, axis=0)
+    solution = solver.own_answer(program)
+    assert solution.x is not None
+    values = rows @ solution.x / np.linalg.norm(rows[k])
+    own, rest = values[k], np.delete(values, k)
+    if own < 1 + _NEAR and implied(rows[k], others[rest > 1 - _NEAR]):
+        return False
+    # Scaled to meet the other rows, the point must break this one.
+    if own > (1 + _CLEAR) * rest.max(initial=1.0):
+        return True
+    if solver.restricted:
+        raise solver.failure(program, solution)
+    return not implied(rows[k], others)

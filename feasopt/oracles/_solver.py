@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from feasopt._regions.body import Body
+from feasopt._regions.frame import Frame
+from feasopt.models import _programs
 from feasopt_solvers import registry
 from feasopt_solvers.backend import Backend, Solution, Status
 from feasopt_solvers.errors import SolverError
@@ -60,6 +64,21 @@ class Solver:
         """Refuse a lift whose cones this solver lacks: cuts would be another solver's work."""
         if not self.auto and any(block.kind != "linear" for block in body.lifted):
             self.backend._refuse_what_it_lacks(program._with(nonlinear=()))
+
+    def insist_on_region(self, body: Body) -> None:
+        """Refuse, before a run spends anything, what the oracles would refuse on this region."""
+        self.backend._refuse_limits_it_lacks()
+        for block in () if self.auto else body.curved:
+            # Unpolished, a quadric's inscribed shapes are the solver's own cone programs too.
+            if block in body.lifted or (self.restricted and block.kind == "quadric"):
+                frame = Frame(body.anchor[None], np.ones((1, body.dim)))
+                curved = [block.in_program(frame, None)]
+                program = _programs.least_rectangle(np.zeros((0, body.dim)), np.zeros(0), curved)
+                self.backend._refuse_what_it_lacks(program._with(name=block.labels[0]))
+
+    def insist_on_hyperplanes(self) -> None:
+        """Refuse, before a run spends anything, a solver that takes no quadratic program."""
+        self.backend._refuse_what_it_lacks(_programs.nearest_point(np.ones((1, 1)), np.ones(1), []))
 
     def for_lifts(self) -> Backend | None:
         """Return the back end for a model with further variables, if it is not this one."""

@@ -51,7 +51,11 @@ def confidence(
     """
     body, frame, single = standardise(region, mean, stderr, cov, label="stderr")
     rule = checks.choice("rule", rule, RULES)
-    bound = _automatic(rule, body) if solver == "auto" else Rule(rule, body, resolve(solver))
+    bound = (
+        _automatic(rule, body)
+        if solver == "auto"
+        else Rule(rule, body, resolve(solver), ahead=False)
+    )
     found = bound.confidence(frame)
     return float(found[0]) if single else found
 

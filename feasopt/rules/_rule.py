@@ -26,9 +26,12 @@ TOLERANCE = 2e-4
 
 
 class Rule:
-    """Says how sure one can be of the side that each centre is on."""
+    """Says how sure one can be of the side that each centre is on.
 
-    def __init__(self, name: str, body: Body, solver: Solver) -> None:
+    A rule that is made ``ahead`` of the centres refuses at once a solver that some would fail on.
+    """
+
+    def __init__(self, name: str, body: Body, solver: Solver, *, ahead: bool = True) -> None:
         self.outside, self.inside = RULES[checks.choice("rule", name, RULES)]
         if body.curved and self.outside is sides.VIOLATED_ROW:
             raise InputError(
@@ -37,6 +40,8 @@ class Rule:
             )
         if body.curved and self.inside is sides.UNION_BOUND:
             self.inside = sides.INNER_ELLIPSOID
+        if ahead and self.outside is sides.BEST_HYPERPLANE:
+            solver.insist_on_hyperplanes()
         # The union bound pays for every row, so those that cannot bind go first.
         counts_rows = self.inside is sides.UNION_BOUND or self.outside is sides.VIOLATED_ROW
         self.body = without_redundant(body, solver) if counts_rows else body

@@ -61,6 +61,7 @@ class General(Block):
 
     ``terms`` are the gⱼ if g is separable. ``native`` writes g in a modelling language.
     ``size`` is a typical magnitude of g, which tells how much rounding its values carry.
+    ``formula`` is g written out in x, if that is known.
     """
 
     kind = "general"
@@ -73,6 +74,7 @@ class General(Block):
     inside: Array | None = None
     shift: float = 0.0
     size: float = 0.0
+    formula: str = ""
 
     @property
     def uses(self) -> Array:
@@ -225,6 +227,8 @@ class General(Block):
             return (self.native[language](x) - self.shift - offset - unit * z[-1]) / size
 
         text = f"{self.labels[0]}(center + T u)"
+        if self.formula:
+            text = f"({self.formula} at x = center + T u)"
         if level is not None:
             text += f" - ({offset:.6g} + {unit:.6g} s)"
         return Function(value, gradient, text, {key: partial(write, key) for key in self.native})

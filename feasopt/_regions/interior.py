@@ -18,6 +18,7 @@ from feasopt_solvers.least_distance import least_distance
 from feasopt_solvers.program import Array
 
 _STEPS = 3_000
+_SHORTER = 0.5 ** np.arange(20)
 _PROBES = 2.0 ** np.arange(-120, 121, 4)
 
 
@@ -138,13 +139,21 @@ def _search(body: Body, scale: Array) -> Array:
                 loosened = least_distance(normals[None], offsets[None] - 1e4 * least)[0]
                 culprits = np.unique(owners[found[1][0] > 0])
                 raise _refusal(body, culprits, flat=not np.isnan(loosened).any())
-        moved = x + scale * found[0][0]
+        moved = _within_domain(body, x, x + scale * found[0][0])
         offsets += normals @ ((moved - x) / scale)
         x = moved
     raise RegionError(
         "No point strictly inside the region was found: it is empty, or has no interior. "
         "Loosen a limit, or pass inside=[...] if you know such a point."
     )
+
+
+def _within_domain(body: Body, x: Array, target: Array) -> Array:
+    """Shorten a step that leaves a function's domain, where there would be no new tangent."""
+    for share in _SHORTER:
+        if np.isfinite(body.values((moved := x + share * (target - x))[None])).all():
+            return moved
+    return target
 
 
 def _refusal(body: Body, culprits: Array, flat: bool) -> RegionError:

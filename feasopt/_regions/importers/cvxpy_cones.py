@@ -16,12 +16,12 @@ from feasopt_solvers.forms.lowering import conic_rows
 
 def lift_of(x: Any, constraints: Sequence[Any]) -> Lift:
     """Return the set of x, a plain variable, for which the others can meet the constraints."""
-    import cvxpy as cp
-
     try:
         shape, X, Y, h = conic_rows(x, constraints)
-    except (cp.SolverError, ValueError, NotImplementedError) as error:
-        raise RegionError(f"CVXPY cannot put the region in conic form: {error}") from error
+    except Exception as error:  # CVXPY has no one class for an atom that it cannot convert.
+        raise RegionError(
+            f"CVXPY cannot put the region in conic form: {error!r}. Write it with other atoms."
+        ) from error
     if (h[shape.zeros :][: shape.linear] == -np.inf).any():
         raise RegionError("The region is empty: an upper limit is -inf, or a lower one inf.")
     if not all(np.isfinite(part).all() for part in (X, Y, h)):

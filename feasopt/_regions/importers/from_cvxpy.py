@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,25 +13,34 @@ from feasopt._regions.callables import General, Lock
 from feasopt._regions.constraints import Block, NormBound
 from feasopt._regions.curved import quadratic_block
 from feasopt._regions.importers.cvxpy_cones import lift_of
+from feasopt._regions.importers.cvxpy_trees import (
+    PLAIN,
+    check,
+    check_variable,
+    in_full,
+    is_sealed,
+    label_of,
+    parts_of,
+    substitute,
+)
 from feasopt._regions.lifted import MODEL, Pieces, lifted_blocks
 from feasopt._regions.projection import facets
 from feasopt._regions.region import Region, labelled_rows, output_names, region_of
-from feasopt_solvers.conic import factor
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.program import Array
 
 _LOCK = Lock()
-_PLAIN = ("Inequality", "NonNeg", "NonPos", "SOC", "Equality", "Zero")
 # So long a step leaves nothing of a gradient's constant part, and dividing by it is exact.
 _FAR = 2.0**200
 
 
-def from_cvxpy(x: Any, constraints: Sequence[Any], *, names: Sequence[str] | None = None) -> Region:
+def from_cvxpy(x: Any, constraints: Any, *, names: Sequence[str] | None = None) -> Region:
     """Make a region from DCP constraints. ``x`` is one variable, whose entries are the outputs.
 
-    ``x`` may also be a list of scalar variables, whose names name the outputs. A variable's sign
-    and bounds, and linear limits on a function's domain, count as constraints. Parameters are read
-    once, and ``x`` is left as it was.
+    ``x`` may also be a list of scalar variables, whose names name the outputs. ``constraints``
+    may be a ``Problem``, whose objective is ignored. A variable's sign and bounds, and linear
+    limits on a function's domain, count as constraints. Parameters are read once, and ``x`` is
+    left as it was.
 
     Inequalities in x alone stay separate constraints. With further variables or cones, the region
     is the x for which those can meet all the constraints. That is one constraint, whose g is the
@@ -52,11 +60,15 @@ def from_cvxpy(x: Any, constraints: Sequence[Any], *, names: Sequence[str] | Non
     listed = list(x) if isinstance(x, list | tuple) else [x]
     if not listed or not all(isinstance(v, cp.Variable) and v.ndim <= 1 for v in listed):
         raise RegionError("x must be a scalar or vector cvxpy.Variable, or a list of them.")
+    for v in listed:
+        check_variable(v)
+        if v.is_complex():
+            raise RegionError(f"{v} is complex, but outputs are real. Give each part a variable.")
     if names is None and isinstance(x, list | tuple):
         given = [v.name() for v in listed if v.size == 1 and v.name() != f"var{v.id}"]
         names = given if len(given) == len(listed) else None
     ends = np.cumsum([v.size for v in listed])
-    own, names = cp.Variable(int(ends[-1])), output_names(names, int(ends[-1]))
+    own, names = cp.Variable(int(ends[-1]), name="x"), output_names(names, int(ends[-1]))
     swaps = {
         id(v): own
         if len(listed) == v.ndim == 1
@@ -65,38 +77,47 @@ def from_cvxpy(x: Any, constraints: Sequence[Any], *, names: Sequence[str] | Non
         else own[end - 1]
         for v, end in zip(listed, ends.tolist(), strict=True)
     }
+    constraints = constraints.constraints if isinstance(constraints, cp.Problem) else constraints
     stated = [*constraints] if isinstance(constraints, list | tuple) else [constraints]
     stated += [limit for v in listed for limit in v.domain]
-    variables = [*listed, *(v for constraint in stated for v in _checked(constraint).variables())]
-    for v in (v for v in variables if v.attributes["integer"] or v.attributes["boolean"]):
-        raise RegionError(f"The region is not convex: {v} is integer. Use a continuous variable.")
+    for constraint in stated:
+        check(constraint)
+    parts = [part for constraint in stated for part in parts_of(constraint)]
 
     with _LOCK, warnings.catch_warnings(action="ignore"):
-        plain = all(type(constraint).__name__ in _PLAIN for constraint in stated)
-        if not plain or any(id(v) not in swaps for v in variables):
-            copies = [_substitute(constraint, swaps, factored=True) for constraint in stated]
-            return region_of(lifted_blocks(MODEL, lift_of(own, copies)), own.size, names)
-        blocks: list[Block] = []
-        for constraint in stated:
-            g = _substitute(_as_upper_bound(constraint), swaps)
-            blocks += blocks_of(g, own, f"{constraint!s:.80}", names)
+        if all(_is_plain(part, swaps) for part in parts):
+            blocks = [block for each in stated for block in _plain_blocks(each, swaps, own, names)]
+        else:
+            copies = [substitute(constraint, swaps, factored=True) for constraint in stated]
+            if any(map(is_sealed, parts)):  # Those still hold the user's own variables.
+                copies += [v == swaps[id(v)] for v in listed]
+            blocks = lifted_blocks(MODEL, lift_of(own, copies))
     return region_of(blocks, own.size, names)
 
 
-def _checked(constraint: Any) -> Any:
+def _is_plain(part: Any, outputs: dict[int, Any]) -> bool:
+    """Tell whether a part can belong to a real function of the outputs, evaluated as it stands."""
     import cvxpy as cp
 
-    if not isinstance(constraint, cp.constraints.constraint.Constraint):
-        raise RegionError(f"{constraint!s:.80} is not a CVXPY inequality. Write it with <= or >=.")
-    if any(parameter.value is None for parameter in constraint.parameters()):
-        raise RegionError(f"A parameter of {constraint} has no value. Set it first.")
-    for constant in (*constraint.constants(), *constraint.parameters()):
-        value = constant.value
-        if np.isnan(value.data if hasattr(value, "toarray") else value).any():
-            raise RegionError(f"{constraint!s:.80} holds a NaN. Give numbers, or inf for no limit.")
-    if not constraint.is_dcp():
-        raise RegionError(f"{constraint} is not convex by CVXPY's DCP rules. Rewrite it.")
-    return constraint
+    if isinstance(part, cp.Constraint):
+        return type(part).__name__ in PLAIN
+    if isinstance(part, cp.Variable):
+        return id(part) in outputs
+    return not (is_sealed(part) or part.is_complex())
+
+
+def _plain_blocks(
+    constraint: Any, swaps: dict[int, Any], x: Any, names: Sequence[str] | None
+) -> list[Block]:
+    g, label = _as_upper_bound(constraint), label_of(constraint)
+    try:
+        return list(blocks_of(substitute(g, swaps), x, label, names))
+    except RegionError:
+        raise
+    except Exception as error:  # CVXPY has no one class for an atom that it cannot evaluate.
+        raise RegionError(
+            f"CVXPY cannot evaluate {label}: {error!r}. Write it with other atoms."
+        ) from error
 
 
 def _as_upper_bound(constraint: Any) -> Any:
@@ -106,41 +127,12 @@ def _as_upper_bound(constraint: Any) -> Any:
     kind = type(constraint).__name__
     if kind in ("Equality", "Zero"):
         raise RegionError(
-            f"The region has no interior: {constraint} is an equality. Allow a range."
+            f"The region has no interior: {label_of(constraint)} is an equality. Allow a range."
         )
     if kind == "SOC":
         bound, vectors = constraint.args
         return cp.norm(vectors, 2, axis=constraint.axis if vectors.ndim > 1 else None) - bound
     return -constraint.expr if kind == "NonNeg" else constraint.expr
-
-
-def _substitute(part: Any, swaps: dict[int, Any], factored: bool = False) -> Any:
-    """Copy an expression or a constraint, with variables swapped and parameters at their values."""
-    import cvxpy as cp
-
-    def fixed(datum: Any) -> Any:
-        return (
-            copy.deepcopy(datum.value)
-            if isinstance(datum, cp.Expression) and datum.parameters()
-            else datum
-        )
-
-    if isinstance(part, cp.Parameter):
-        return cp.Constant(fixed(part))
-    if not part.args:
-        return swaps.get(id(part), part)
-    kind, args = type(part).__name__, [_substitute(arg, swaps, factored) for arg in part.args]
-    data = part.get_data() or []
-    if kind.lower().startswith("power") and np.all(getattr(part.p, "value", part.p) == 1):
-        return args[0]
-    if kind == "QuadForm" and factored and args[1].is_constant():
-        # CVXPY's own factoring silently drops small pivots.
-        sign, P = (1 if part.is_convex() else -1), args[1].value
-        root = factor(sign * (P.toarray() if hasattr(P, "toarray") else P))
-        return sign * cp.sum_squares(root @ cp.vec(args[0], order="F"))
-    if any(fixed(datum) is not datum for datum in data):
-        return type(part)(*args, *map(fixed, data))
-    return part.copy(args)
 
 
 def _expand(expression: Any, x: Any, at: Array) -> tuple[Array, Array]:
@@ -170,11 +162,8 @@ def blocks_of(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterat
             raise RegionError(f"The region is empty: {label} can never hold. Mend its infinity.")
     elif g.is_pwl() and (pieces := _pieces(g, x, label)) is not None:
         yield pieces
-    # CVXPY calls the Huber function quadratic, and has no gradient for matrix_frac.
-    elif g.is_quadratic() and not re.search("huber|matrixfrac", repr(g.atoms()).lower()):
-        value, q = _expand(g, x, zero)
-        Q = np.array([(_expand(g, x, _FAR * e)[1] - q)[0] / _FAR for e in np.eye(x.size)])
-        yield quadratic_block(label, Q, q[0], -float(value[0]))
+    elif (quadratic := _quadratic(g, x)) is not None:
+        yield quadratic_block(label, *quadratic)
     elif (norm := _plain_norm(g)) is not None:
         f, F = _expand(norm.args[0], x, zero)
         radius = -sum(np.sum(term.value) for term in g.args if term is not norm)
@@ -184,6 +173,29 @@ def blocks_of(g: Any, x: Any, label: str, names: Sequence[str] | None) -> Iterat
         for edge in g.domain:
             if type(edge).__name__ == "Inequality" and edge.expr.is_affine() and edge.variables():
                 yield from blocks_of(edge.expr, x, label, names)
+
+
+def _quadratic(g: Any, x: Any) -> tuple[Array, Array, float] | None:
+    """Return (Q, q, p) if g is ``½ xᵀQ x + q·x - p``, and CVXPY has its gradient."""
+    # CVXPY calls the Huber function quadratic, and has no gradient for matrix_frac.
+    if not g.is_quadratic() or re.search("huber|matrixfrac", repr(g.atoms()).lower()):
+        return None
+    g = _squares_one_by_one(g)
+    value, q = _expand(g, x, np.zeros(x.size))
+    Q = np.array([(_expand(g, x, _FAR * e)[1] - q)[0] / _FAR for e in np.eye(x.size)])
+    return Q, q[0], -float(value[0])
+
+
+def _squares_one_by_one(g: Any) -> Any:
+    """Rewrite a sum of squares along an axis, for which CVXPY has no gradient."""
+    import cvxpy as cp
+
+    if not g.args:
+        return g
+    args = [_squares_one_by_one(arg) for arg in g.args]
+    if type(g).__name__ == "quad_over_lin" and (g.ndim or getattr(g, "axis", None) is not None):
+        return cp.sum(cp.square(args[0]), axis=g.axis, keepdims=g.keepdims) / args[1]
+    return g.copy(args)
 
 
 def _limit(g: Any, x: Any) -> float:
@@ -199,7 +211,7 @@ def _pieces(g: Any, x: Any, label: str) -> Pieces | None:
     import cvxpy as cp
 
     above = cp.Variable(x.size + 1)
-    lift = lift_of(above, [_substitute(g, {id(x): above[:-1]}) <= above[-1]])
+    lift = lift_of(above, [substitute(g, {id(x): above[:-1]}) <= above[-1]])
     if (rows := facets(lift)) is None or not len(rows) or not (rows[:, -1] < 0).all():
         return None
     table = np.column_stack([rows[:, :-1], 1 + rows @ lift.anchor]) / -rows[:, -1:]
@@ -236,6 +248,8 @@ def _called(g: Any, x: Any, label: str) -> General:
             return np.inf if outside else float(np.ravel(g.value)[0])
 
     def write(entries: list[Any]) -> Any:
-        return _substitute(g, {id(x): cp.reshape(cp.hstack(entries), x.shape, order="F")})
+        at = cp.reshape(cp.hstack(entries), x.shape, order="F")
+        return substitute(g, {id(x): at}, factored=True)
 
-    return General((label,), value, x.size, np.arange(x.size), native={"cvxpy": write})
+    columns = np.arange(x.size)
+    return General((label,), value, x.size, columns, native={"cvxpy": write}, formula=in_full(g))

@@ -67,7 +67,8 @@ def from_pyomo(model: Any, variables: Any, *, names: Sequence[str] | None = None
     flat = [entry for v in listed for entry in (v.values() if v.is_indexed() else [v])]
     x = [pyo.ComponentUID(v, context=model).find_component_on(copy) for v in flat]
     names = output_names(names, len(x))
-    constraints = list(copy.component_data_objects(pyo.Constraint, active=True))
+    stated = copy.component_data_objects(pyo.Constraint, active=True)
+    constraints = [part for constraint in stated for part in _with_fixed_limits(constraint)]
     further = _further_variables(constraints, x)
     if further:
         region = region_of(_lifted(constraints, x, further), len(x), names)
@@ -80,6 +81,11 @@ def from_pyomo(model: Any, variables: Any, *, names: Sequence[str] | None = None
 def _refuse_unread(model: Any) -> None:
     for part in model.component_objects(active=True, descend_into=True):
         entries = part.values() if hasattr(part, "values") else [part]
+        if part.ctype.__name__ == "Suffix" and part.local_name == "sosno" and len(part):
+            raise RegionError(
+                f"The suffix {part.name} declares an SOS, which seldom leaves a region convex. "
+                "Deactivate it, or write it as convex constraints."
+            )
         if part.ctype.__name__ not in _HARMLESS and any(
             getattr(e, "active", True) for e in entries
         ):
@@ -87,6 +93,32 @@ def _refuse_unread(model: Any) -> None:
                 f"{part.name} is a {part.ctype.__name__}, which feasopt does not read, and which "
                 "seldom leaves a region convex. Deactivate it, or write it as convex constraints."
             )
+
+
+def _with_fixed_limits(constraint: Any) -> list[Any]:
+    """Return a constraint, or the two halves of a range that has a variable at an end."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+    from pyomo.core.expr.numvalue import is_potentially_variable
+
+    relation = constraint.expr
+    if not isinstance(relation, EqualityExpression | InequalityExpression | RangedExpression):
+        raise RegionError(
+            f"{constraint.name} is a {type(relation).__name__}, which feasopt does not read. "
+            "Write it with <=, >= or ==."
+        )
+    ends = relation.args[::2] if isinstance(relation, RangedExpression) else ()
+    if not any(map(is_potentially_variable, ends)):
+        return [constraint]
+    low, middle, high = relation.args
+    pairs = [pair for pair in ((low, middle), (middle, high)) if not any(e is None for e in pair)]
+    halves = [
+        pyo.Constraint(expr=InequalityExpression(pair, False), name=constraint.name)
+        for pair in pairs
+    ]
+    for half in halves:
+        half.construct()
+    return halves
 
 
 def _further_variables(constraints: list[Any], x: list[Any]) -> list[Any]:

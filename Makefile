@@ -3,16 +3,23 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow examples test-all lint docs
+.PHONY: demo test test-slow test-programs examples test-all lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/inventory.py
 
 test: $(VENV)/.installed-dev
-	$(PYTEST) -m "not slow and not example"
+	$(PYTEST) -m "not slow and not example and not programs"
 
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not programs"
+
+test-programs: $(VENV)/.installed-dev
+	@for program in ipopt glpsol cbc; do command -v $$program > /dev/null || { \
+	  echo "$$program is not on the PATH. These tests need Ipopt, GLPK and CBC. To get them:"; \
+	  echo "  micromamba create -y -p ~/solvers -c conda-forge ipopt glpk coincbc   # or conda"; \
+	  echo '  export PATH="$$PATH:$$HOME/solvers/bin"'; exit 1; }; done
+	$(PYTEST) -m programs
 
 examples: $(VENV)/.installed-dev
 	$(PYTEST) -m example

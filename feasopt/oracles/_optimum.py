@@ -69,8 +69,8 @@ def optimum(program: Program, points: Sequence[Array]) -> Optimum:
     best = -np.inf if bound == -np.inf else _least(p, points)
     reference = best if np.isnan(bound) else bound
     sizes = [np.abs(p.c).max(), 0.0 if p.P is None else np.abs(p.P).max(), bool(p.objective)]
-    sizes += [abs(reference - sense * p.constant)] if np.isfinite(reference) else []
-    size = float(max(sizes)) or 1.0
+    reached = abs(reference - sense * p.constant) if np.isfinite(reference) else 0.0
+    size = float(max(max(sizes) or 1.0, reached))
     # A point that is all but feasible and far below the bound shows that it cannot be relied on.
     disproved = _least(p, points, EXACT**2) < bound - EXACT * size
     return Optimum(np.nan if disproved or bound == -np.inf else bound, best, size)

@@ -18,8 +18,11 @@ class Broken(fo.solvers.Backend):
 def test_every_solver_finds_the_known_distances():
     instances = {"corner": CORNER, "ball": BALL}
     table = fo.compare_solvers(fo.oracles.separating_hyperplane, instances)
-    truth = table["instance"].map({"corner": 5, "ball": 2})
     assert table["solver"].tolist() == np.repeat(fo.solvers.available(), 2).tolist()
+    linear = table["solver"].map(lambda name: "quadratic" not in fo.solvers.get(name).capabilities)
+    assert ((table["status"] == "unsupported") == linear).all()
+    table = table[~linear]
+    truth = table["instance"].map({"corner": 5, "ball": 2})
     assert np.allclose(table["value"], truth, rtol=1e-5)
     assert np.allclose(table["gap"], abs(table["value"] / truth - 1), atol=1e-9)
     named = table[table["solver"] != "auto"]

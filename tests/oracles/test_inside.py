@@ -142,6 +142,29 @@ def test_redundant_rows(solver):
         np.testing.assert_array_equal(kept.b, b[[0, 1, 8, 9]])
 
 
+def test_a_row_through_a_corner_of_a_square_is_redundant(solver):
+    square = fo.parse_region(["0 <= x <= 1", "0 <= y <= 1", "x + y <= 2"])
+    for chosen in (solver, fo.solvers.get(solver, polish=False)):
+        assert oracles.remove_redundant(square, solver=chosen).constraints == square.constraints[:4]
+
+
+def test_rows_that_touch_a_cube_are_redundant(solver):
+    touching = np.random.default_rng(1).integers(-2, 3, size=(8, 3))
+    cube = np.vstack([np.eye(3), -np.eye(3)])
+    region = fo.Polyhedron(np.vstack([cube, touching]), [*[1] * 6, *np.abs(touching).sum(axis=1)])
+    np.testing.assert_array_equal(oracles.remove_redundant(region, solver=solver).A, cube)
+
+
+def test_no_row_is_kept_on_a_solvers_word():
+    class Lazy(fo.solvers.Backend):
+        def build(self, program):
+            return lambda: fo.solvers.Solution(fo.solvers.Status.OPTIMAL, "", 0 * program.c)
+
+    region = fo.parse_region(["x <= 1", "y <= 1", "x + y <= 2"])
+    assert oracles.remove_redundant(region, solver=Lazy()).constraints == ("x <= 1", "y <= 1")
+    assert fo.compare_solvers("remove_redundant", [region], Lazy())["status"].item() == "failed"
+
+
 def test_redundancy_against_qhull(solver):
     A = np.random.default_rng(0).normal(size=(25, 4))
     facets = np.sort(scipy.spatial.ConvexHull(A).vertices)

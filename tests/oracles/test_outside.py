@@ -16,13 +16,22 @@ from geometry import KINDS, check, shape
 DISTANCES = {2: oracles.separating_hyperplane, np.inf: oracles.touching_rectangle}
 
 
+def distances(solver):
+    """The hyperplane is a quadratic program, which a solver of linear ones must refuse."""
+    if Capability.QUADRATIC in fo.solvers.get(solver).capabilities:
+        return DISTANCES
+    with pytest.raises(fo.SolverError, match=r"cannot take a quadratic objective"):
+        oracles.separating_hyperplane(fo.Box(upper=[0]), [1], 1, solver=solver)
+    return {np.inf: oracles.touching_rectangle}
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_distances(solver, kind):
     largest = 20 if kind not in ("kinked", "mixed") or solver == "auto" else 6
     for m, spread, distance in [(1, 0, 0.7), (3, 13, 1e-5), (4, 13, 30), (largest, 13, 1e-5)]:
         rng = np.random.default_rng(m)
         made = shape(kind, m, rng, spread)
-        for order, oracle in DISTANCES.items():
+        for order, oracle in distances(solver).items():
             center, sigma = made.outside(rng, distance, order)
             found = oracle(made.region, center, sigma, solver=solver)
             check(found, distance)
@@ -69,6 +78,8 @@ def test_minimum_when_rows_differ_in_units(solver):
 
 
 def test_hyperplane_separates_and_matches_the_covariance_formula(solver):
+    if 2 not in distances(solver):
+        pytest.skip("it takes linear programs alone")
     cov, a = np.array([[4, 1.5], [1.5, 1]]), np.array([1.0, -3.0])
     found = oracles.separating_hyperplane(fo.Polyhedron([a], [1]), [9, 1], cov=cov, solver=solver)
     check(found, 5 / np.sqrt(a @ cov @ a))
@@ -77,9 +88,11 @@ def test_hyperplane_separates_and_matches_the_covariance_formula(solver):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({"auto", "scipy", "pyomo:scip"} & {*fo.solvers.available()})
+    "name", ["auto", "scipy", "pyomo:scip", pytest.param("pyomo:ipopt", marks=pytest.mark.programs)]
 )
 def test_the_printed_nlp_equals_the_qp(name):
+    if name not in fo.solvers.available():
+        pytest.skip(f"{name} is not installed")
     for m in (1, 3, 8):
         rng = np.random.default_rng(m)
         made = shape("polyhedron", m, rng, 13)
@@ -100,7 +113,7 @@ def test_a_conic_solver_refuses_the_nlp():
 def test_outputs_that_never_vary(solver, region):
     # A numerical subgradient cannot prove that a slope is exactly zero.
     far = 1e5 if isinstance(region, fo.Convex) else np.inf
-    for oracle in DISTANCES.values():
+    for oracle in distances(solver).values():
         found = oracle(
             region,
             [[3, 0], [3, 2], [3, 0], [0, 0]],
@@ -109,7 +122,8 @@ def test_outputs_that_never_vary(solver, region):
         )
         np.testing.assert_allclose(found.lower[[0, 2, 3]], [2, np.inf, 0], rtol=1e-5)
         assert found.lower[1] >= far and found.upper[1] == np.inf
-    line = oracles.separating_hyperplane(region, [3, -3], cov=np.ones((2, 2)), solver=solver)
+    first = next(iter(distances(solver).values()))
+    line = first(region, [3, -3], cov=np.ones((2, 2)), solver=solver)
     assert line.lower >= far
 
 
@@ -117,11 +131,11 @@ def test_outputs_that_never_vary(solver, region):
 def test_one_iteration_gives_safe_bounds_or_an_error(backend, kind):
     rng = np.random.default_rng(3)
     made, held = shape(kind, 5, rng), fo.solvers.get(backend, max_iterations=1)
-    for order, oracle in DISTANCES.items():
+    for order, oracle in distances(backend).items():
         try:
             found = oracle(made.region, *made.outside(rng, 2, order), solver=held)
         except fo.SolverError as error:
-            assert "Raise its limits" in str(error)
+            assert "Raise its limits" in str(error) or "cannot be passed" in str(error)
         else:
             check(found, 2, rel=1e-5 if found.exact else np.inf)
 
@@ -160,9 +174,9 @@ def test_fast_paths_equal_the_explicit_model(kind, m, seed, correlated):
         ({"center": [1, 2], "cov": [[1, 2], [2, 1]]}, "not a covariance"),
     ],
 )
-def test_bad_arguments(solver, arguments, message):
+def test_bad_arguments(arguments, message):
     with pytest.raises(fo.InputError, match=message):
-        oracles.separating_hyperplane(fo.Ball([0, 0], 1), **arguments, solver=solver)
+        oracles.separating_hyperplane(fo.Ball([0, 0], 1), **arguments)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Every atom that CVXPY has is taken, with CVXPY's own values, or is refused by a RegionError."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
@@ -25,7 +27,7 @@ def calls(atom, x):
     usual = [(x,), (M,), (x, A), (x, 2), (x, 1), (x, 0.5), (x, A[0]), (A[0], x), (M, 1), (M, A)]
     usual += [(A, M), (x, x[0]), ([x, 2 * x],), ([[x[0], x[1]]],), (x, 1, 2), (G, 0, 1), (x, (2,))]
     usual += [(G, (1, 0)), (M, (2, 1), 0), (M, [2, 1]), ("i->", x), (x[0], (2,))]
-    usual += [(cp.abs(x),)]
+    usual += [(cp.abs(x),), (S := cp.symmetric_wrap(M),), (S, A), (S, (2, 1), 1)]
     ways = [(arguments, {}) for arguments in usual]
     for arguments, keywords in [((G,), {"axis": 0}), *ways]:
         try:
@@ -83,26 +85,26 @@ def test_unusual_forms_of_a_disc(kind):
     assert float(fo.oracles.separating_hyperplane(region, [3, 4], 1)) == pytest.approx(3, 1e-5)
 
 
-@pytest.mark.parametrize("where", ["stated", "indicator", "partial_optimize", "suppfunc"])
-@pytest.mark.parametrize("fault", ["FiniteSet", "integer"])
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("where", "fault"),
+    [
+        *itertools.product(["stated", "indicator", "partial"], ["FiniteSet", "integer"]),
+        ("support", "FiniteSet"),
+    ],
+)
 def test_nothing_discrete_is_relaxed_wherever_it_hides(where, fault):
     x, y, z = cp.Variable(2), cp.Variable(integer=fault == "integer"), cp.Variable(2)
     discrete = [cp.FiniteSet(y, [-2, 2])] if fault == "FiniteSet" else [cp.abs(y) <= 2]
     near = cp.abs(x[0] - y)
+    model = {
+        "stated": lambda: [*discrete, near <= 0.5],
+        "indicator": lambda: [indicator([*discrete, near <= 0.5]) <= 0],
+        "partial": lambda: [partial_optimize(cp.Problem(cp.Minimize(near), discrete), [y]) <= 0.5],
+        "support": lambda: [cp.suppfunc(z, [*discrete, z == y])(x) <= 1],
+    }[where]()
     with pytest.raises(fo.RegionError, match=fault):
-        if where == "suppfunc":
-            try:
-                support = cp.suppfunc(z, [*discrete, z == y])
-            except cp.SolverError:
-                pytest.skip("CVXPY refuses this itself")
-            fo.from_cvxpy(x, [support(x) <= 1])
-        nearest = partial_optimize(cp.Problem(cp.Minimize(near), discrete), opt_vars=[y])
-        model = {
-            "stated": [*discrete, near <= 0.5],
-            "indicator": [indicator([*discrete, near <= 0.5]) <= 0],
-            "partial_optimize": [nearest <= 0.5],
-        }
-        fo.from_cvxpy(x, model[where])
+        fo.from_cvxpy(x, model)
 
 
 def test_complex_outputs_are_refused():

@@ -57,7 +57,7 @@ def test_users_own_functions_on_every_solver(solver):
     m.two.fix()
     m.limit = pyo.Constraint(expr=pyo.exp(m.x[0]) + pyo.exp(m.x[1]) <= m.two)
     for region, language in [
-        (fo.from_cvxpy(x, [cp.sum(cp.exp(x)) <= 2]), "cvxpy"),
+        (fo.from_cvxpy(x, [cp.sum(cp.exp(x)) <= 2]), ("cvxpy", "scs", "ecos", "clarabel")),
         (fo.from_pyomo(m, m.x), "pyomo:scip"),
     ]:
         found = fo.oracles.separating_hyperplane(region, [3, 3], 1, solver=solver)

@@ -25,7 +25,7 @@ def test_conformance(backend):
     assert fo.solvers.conformance(backend) == []
 
 
-@pytest.mark.parametrize("name", ["cvxpy:highs", "cvxpy:osqp", "cvxpy:scipy"])
+@pytest.mark.parametrize("name", ["cvxpy:highs", "cvxpy:glpk", "cvxpy:scipy"])
 def test_other_installed_solvers_conform(name):
     assert fo.solvers.conformance(name) == []
 
@@ -126,14 +126,19 @@ EDGE_CASES = {
 @pytest.mark.parametrize("case", EDGE_CASES)
 def test_edge_cases_and_limits_written_as_floats(backend, case):
     parts, x = EDGE_CASES[case]
-    solver = fo.solvers.get(backend, max_iterations=1e3, time_limit=np.inf)
-    solution = solver.solve(fo.solvers.Program(["x", "y"], **parts))
+    program, linear = Program(["x", "y"], **parts), backend in ("pyomo:glpk", "pyomo:cbc")
+    solver = fo.solvers.get(backend, max_iterations=None if linear else 1e3, time_limit=np.inf)
+    if linear and program.P is not None:
+        pytest.skip("it takes linear programs alone")
+    solution = solver.solve(program)
     assert solution.status in ("optimal", "inaccurate")
     assert x is None or solution.x == pytest.approx(x, abs=1e-3)
 
 
-def test_an_infeasible_quadratic_program(backend):
+def test_an_infeasible_program(backend):
     program = fo.solvers.Program(["x", "y"], P=np.eye(2), A=[[1, 1], [-1, -1]], b=[0, -1])
+    if program.lacks(fo.solvers.get(backend).capabilities):
+        program = Program(["x", "y"], A=program.A, b=program.b)
     assert fo.solvers.get(backend).solve(program).status == "infeasible"
 
 
@@ -147,6 +152,7 @@ def test_other_pyomo_interfaces_take_quadratic_models(name):
         assert found.value == pytest.approx(5, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [n for n in fo.solvers.available() if "scs" in n or "ecos" in n])
 def test_ctrl_c_is_not_swallowed(name):
     code = f"""

@@ -96,6 +96,8 @@ def substitute(part: Any, swaps: dict[int, Any], factored: bool = False) -> Any:
     data = part.get_data() or []
     if kind.lower().startswith("power") and np.all(getattr(part.p, "value", part.p) == 1):
         return args[0]
+    if kind in ("real", "imag") and not args[0].is_complex():  # CVXPY takes these of no real thing.
+        return args[0] if kind == "real" else 0 * args[0]
     if (
         kind == "QuadForm"
         and factored

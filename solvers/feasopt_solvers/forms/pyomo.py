@@ -49,13 +49,17 @@ def model_of(p: Parts, names: Sequence[str] | None = None) -> Any:
 
 def write(program: Parts, path: Path) -> None:
     """Write an .lp, .mps or .nl file, with the parts under their own names."""
+    from pyomo.opt.base.formats import guess_format
+
     kind = path.suffix.lower()[1:]
     options = {"symbolic_solver_labels": True}
     if kind == "mps":
         # Minimising is the default, and GLPK cannot read the section that says so.
         options["skip_objective_sense"] = not program.maximize
     model = model_of(program, in_ascii(program.variables))
-    model.write(str(path), format=kind, io_options=options)
+    model.write(str(path), format=guess_format(path.name.lower()), io_options=options)
+    if kind == "lp":  # SCIP cannot read a square with spaces in it.
+        path.write_text(path.read_text("ascii").replace(" ^ 2", "^2"), "ascii")
 
 
 def _add_cone(block: Any, cone: Cone, x: list[Any], start: Array) -> None:

@@ -12,8 +12,9 @@ settings.load_profile("seeded")
 
 # These always run. Every other solver repeats their checks, and so is slow or needs a program.
 QUICK = ("auto", "scs")
-BUILT_IN = ("ecos", "clarabel", "scipy", "cvxpy:clarabel", "pyomo:highs")
-TWINS = ("cvxpy:ecos", "cvxpy:scs", "pyomo:scip")
+BUILT_IN = ("ecos", "clarabel", "scipy", "cvxpy:clarabel", "pyomo:highs", "pyomo:scip")
+# Each of these shares its adapter with one of those, and its solver with another.
+TWINS = ("cvxpy:ecos", "cvxpy:scs")
 # What a researcher installs: by pip, and as programs. They have the oracles' tests too.
 BY_PIP = ("cvxpy:osqp", "cvxpy:cvxopt", "cvxpy:piqp")
 PROGRAMS = ("pyomo:ipopt", "pyomo:glpk", "pyomo:cbc")
@@ -22,7 +23,9 @@ INSTALLED = fo.solvers.available()
 
 def pytest_generate_tests(metafunc):
     """A test that takes ``solver`` runs on each solver, and ``backend`` on each but "auto"."""
-    folder, names = metafunc.definition.path.parent.name, [*QUICK, *BUILT_IN, *TWINS]
+    folder, names = metafunc.definition.path.parent.name, [*QUICK, *BUILT_IN]
+    if folder != "oracles":
+        names += TWINS
     if folder in ("oracles", "solver_layer"):
         names += [*BY_PIP, *PROGRAMS]
     for argument in {"solver", "backend"} & {*metafunc.fixturenames}:

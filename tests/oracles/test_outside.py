@@ -41,7 +41,9 @@ def test_distances(solver, kind):
             )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "mixed")) for k in KINDS]
+)
 def test_rectangle_tests_and_minimum(solver, kind):
     rng = np.random.default_rng(1)
     made = shape(kind, 3, rng, spread=13)

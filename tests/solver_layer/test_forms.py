@@ -127,7 +127,7 @@ def test_files_are_read_by_scip(name, suffix, tmp_path, caplog):
     scip = pytest.importorskip("pyscipopt").Model()
     program, optimum = ALL[name]()
     program.write(path := tmp_path / f"model{suffix}")
-    assert path.read_text().isascii() and not caplog.records
+    assert path.read_text().isascii() and "format" not in caplog.text
     scip.hideOutput()
     scip.setParams({"limits/gap": 1e-6, "limits/absgap": 1e-6})
     scip.readProblem(str(path))

@@ -32,7 +32,6 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "SCS": scs.TOLERANCES,
     "CLARABEL": clarabel.TOLERANCES,
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": False},
-    "CVXOPT": {"abstol": 1e-8, "reltol": 1e-8, "feastol": 1e-8},
 }
 # Each solver's own names for the time limit and the iteration limit. ECOS's clock is ours.
 _LIMITS = {

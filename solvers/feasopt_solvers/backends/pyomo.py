@@ -53,8 +53,6 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "gurobi": {"FeasibilityTol": 1e-9, "BarConvTol": 1e-10, "BarQCPConvTol": 1e-9},
     "scip": {"numerics/feastol": 1e-8, "limits/gap": 1e-8, "limits/absgap": 1e-8},
     "ipopt": {"tol": 1e-10},
-    # With its presolver, GLPK does not tell Pyomo that a program is infeasible.
-    "glpk": {"nopresol": ""},
 }
 # Each solver's own names for the iteration limit. GLPK's program has none, and CBC ignores its own.
 _ITERATIONS = {
@@ -65,6 +63,8 @@ _ITERATIONS = {
 }
 # Pyomo's old interface passes a time limit to these. To others it would only kill the program.
 _OLD_CLOCKS = ("glpk", "cbc", "cplex", "baron")
+# Pyomo can report these ends of a GLPK run as "other", or even as "unbounded".
+_GLPK_LOG = {"HAS NO PRIMAL FEASIBLE": "infeasible", "TIME LIMIT EXCEEDED": "maxTimeLimit"}
 # The interfaces that need no executable and take quadratic models, where these names would not.
 _INTERFACES = {
     "scip": "scip_direct",
@@ -147,6 +147,8 @@ class Pyomo(Backend):
             raise_exception_on_nonoptimal_result=False,
         )
         native = results.termination_condition.name
+        if native == "emptyModel":  # No variable matters, so Pyomo did not call the solver.
+            return Solution(Status.OPTIMAL, native, _point(model), np.zeros(len(model.rows)))
         status = _STATUSES.get(native, Status.FAILED)
         if results.solution_status.name not in ("optimal", "feasible"):
             # Ipopt gives its last iterate at a limit, with no word on how good that is.
@@ -170,10 +172,14 @@ class Pyomo(Backend):
             seconds = math.ceil(seconds)  # It refuses a fraction.
         if has_duals := Capability.DUALS in self.capabilities:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        results = pyo.SolverFactory(self._interface).solve(
+        solver = pyo.SolverFactory(self._interface)
+        results = solver.solve(
             model, options=options, load_solutions=False, timelimit=seconds, tee=self._verbose
         )
         native = str(results.solver.termination_condition)
+        if self._family == "glpk":
+            log = getattr(solver, "_log", "")
+            native = next((word for line, word in _GLPK_LOG.items() if line in log), native)
         status = _STATUSES.get(native, Status.FAILED)
         if status not in (Status.OPTIMAL, Status.LIMIT) or not len(results.solution):
             return Solution(status, native)

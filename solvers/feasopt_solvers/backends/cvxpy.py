@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from feasopt_solvers.backend import Backend, Solution, Status
-from feasopt_solvers.backends import clarabel, ecos, scs
+from feasopt_solvers.backends import clarabel, ecos, pyomo, scs
 from feasopt_solvers.errors import Unsupported
 from feasopt_solvers.forms.cvxpy import Layout, tabulated, written
 from feasopt_solvers.interrupts import interruptible
@@ -32,6 +32,10 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "SCS": scs.TOLERANCES,
     "CLARABEL": clarabel.TOLERANCES,
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": False},
+    # Its usual factoring fails if some direction is in no constraint.
+    "CVXOPT": {"kktsolver": "robust"},
+    # It may branch for hours on a convex program. CVXPY keeps the answer at this kind of limit.
+    "SCIP": pyomo.SCIP_TOLERANCES | {"limits/nodes": 100},
 }
 # Each solver's own names for the time limit and the iteration limit. ECOS's clock is ours.
 _LIMITS = {

@@ -43,6 +43,7 @@ _CAPABILITIES = {
     "glpk": {Capability.LINEAR, Capability.DUALS},
     "cbc": {Capability.LINEAR, Capability.DUALS},
 }
+SCIP_TOLERANCES = {"numerics/feastol": 1e-8, "limits/gap": 1e-8, "limits/absgap": 1e-8}
 _TOLERANCES: dict[str, dict[str, Any]] = {
     "highs": {
         "primal_feasibility_tolerance": 1e-9,
@@ -51,7 +52,7 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
         "qp_iteration_limit": 10_000,
     },
     "gurobi": {"FeasibilityTol": 1e-9, "BarConvTol": 1e-10, "BarQCPConvTol": 1e-9},
-    "scip": {"numerics/feastol": 1e-8, "limits/gap": 1e-8, "limits/absgap": 1e-8},
+    "scip": SCIP_TOLERANCES,
     "ipopt": {"tol": 1e-10},
 }
 # Each solver's own names for the iteration limit. GLPK's program has none, and CBC ignores its own.

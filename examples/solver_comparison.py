@@ -16,6 +16,9 @@ def summary(table: pd.DataFrame) -> None:
         counts = [
             (rows["status"] == s).sum() for s in ("optimal", "inexact", "failed", "unsupported")
         ]
+        if counts[-1] == len(rows):
+            print(f"| `{solver}` | {' | '.join(map(str, counts))} | | | |")
+            continue
         gaps = f"{rows['gap'].median():.0e} | {rows['gap'].max():.0e}"
         print(
             f"| `{solver}` | {' | '.join(map(str, counts))} | {gaps} | "

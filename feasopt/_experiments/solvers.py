@@ -167,7 +167,7 @@ def _programs(given: Any) -> dict[Any, Program]:
     if not cases:
         raise InputError(
             "There are no programs to replay. A Recorder keeps none if its run needed no solver, "
-            "as when each requirement limits one output."
+            "as is usual for the default method on linear requirements. Try FiniteBudget."
         )
     for odd in (case for case in cases.values() if not isinstance(case, Program)):
         raise InputError(f"programs must be a list of feasopt.solvers.Program; got {odd!r:.80}.")

@@ -15,8 +15,8 @@ from feasopt_solvers.program import Array
 
 # The kinds of constraint that the conic form keeps. Another, such as FiniteSet, could be relaxed.
 PLAIN = ("Inequality", "NonNeg", "NonPos", "SOC", "Equality", "Zero")
-_KEPT = (*PLAIN, "PSD", "ExpCone", "PowCone3D", "PowCone3DApprox", "PowConeND")
-_KEPT += ("RelEntrConeQuad", "OpRelEntrConeQuad")
+_KEPT = {*PLAIN, "PSD", "ExpCone", "PowCone3D", "PowCone3DApprox", "PowConeND"}
+_KEPT |= {"RelEntrConeQuad", "OpRelEntrConeQuad"}
 # Each of these holds a model of its own, and cannot be copied with other variables.
 _SEALED = ("perspective", "SuppFuncAtom", "PartialProblem", "indicator")
 # A label has its numbers in full up to the first length, and is shortened at the second.

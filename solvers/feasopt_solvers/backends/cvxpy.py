@@ -34,6 +34,8 @@ _TOLERANCES: dict[str, dict[str, Any]] = {
     "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 100_000, "polishing": False},
     # Its usual factoring fails if some direction is in no constraint.
     "CVXOPT": {"kktsolver": "robust"},
+    # On many nearly parallel cuts it can cycle without end.
+    "GLPK": {"it_lim": 50_000},
     # It may branch for hours on a convex program. CVXPY keeps the answer at this kind of limit.
     "SCIP": pyomo.SCIP_TOLERANCES | {"limits/nodes": 100},
 }

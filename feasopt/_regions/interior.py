@@ -11,12 +11,14 @@ import numpy as np
 from feasopt._regions.body import Body
 from feasopt._regions.callables import General
 from feasopt._regions.constraints import Block
+from feasopt._regions.convexity import false_gradient
 from feasopt._regions.frame import Frame
 from feasopt_solvers.errors import RegionError
 from feasopt_solvers.least_distance import least_distance
 from feasopt_solvers.program import Array
 
 _STEPS = 3_000
+_SHORTER = 0.5 ** np.arange(20)
 _PROBES = 2.0 ** np.arange(-120, 121, 4)
 
 
@@ -137,13 +139,21 @@ def _search(body: Body, scale: Array) -> Array:
                 loosened = least_distance(normals[None], offsets[None] - 1e4 * least)[0]
                 culprits = np.unique(owners[found[1][0] > 0])
                 raise _refusal(body, culprits, flat=not np.isnan(loosened).any())
-        moved = x + scale * found[0][0]
+        moved = _within_domain(body, x, x + scale * found[0][0])
         offsets += normals @ ((moved - x) / scale)
         x = moved
     raise RegionError(
         "No point strictly inside the region was found: it is empty, or has no interior. "
         "Loosen a limit, or pass inside=[...] if you know such a point."
     )
+
+
+def _within_domain(body: Body, x: Array, target: Array) -> Array:
+    """Shorten a step that leaves a function's domain, where there would be no new tangent."""
+    for share in _SHORTER:
+        if np.isfinite(body.values((moved := x + share * (target - x))[None])).all():
+            return moved
+    return target
 
 
 def _refusal(body: Body, culprits: Array, flat: bool) -> RegionError:
@@ -177,7 +187,4 @@ def _refuse_non_convex(body: Body, scale: Array) -> None:
         if block.grad is not None:
             slopes = block.gradients(a, np.broadcast_to(scale, a.shape))[0][:, 0]
             for i in np.flatnonzero(at_a + (slopes * (b - a)).sum(axis=1) > at_b + 100 * slack)[:1]:
-                raise RegionError(
-                    f"grad is not a subgradient of {block.labels[0]} at {a[i]}: its tangent "
-                    f"passes above g at {b[i]}. Mend grad, or leave it out."
-                )
+                raise false_gradient(block, a[i], b[i])

@@ -51,6 +51,9 @@ class Outside:
             # With one look, n says which of the two tests to use; with many, they share the level.
             level = beta / (2 if body.rows.labels else 1) * (_EARLY_SHARE if self.sequential else 1)
             self.early = FirstTangent(record.statistics, self.narrow, level, self.sequential)
+        # A box seldom needs the best hyperplane, and declared ranges use a rectangle instead.
+        if self.tests()[1] is not None and not (body.axis_aligned or self._bounded):
+            solver.insist_on_hyperplanes()
 
     def tests(self) -> tuple[Student, Hotelling | None]:
         """Return the test of each row, and of all together. A constant cannot err, so is free."""

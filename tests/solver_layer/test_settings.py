@@ -120,9 +120,11 @@ def semidefinite():
         (semidefinite(), fo.Anytime(), "scipy", "semidefinite cones.*'scs'"),
         (fo.Ball([0, 0], 2), fo.FiniteBudget(), Linear(time_limit=9), "second-order cones"),
         (fo.Ball([0, 0], 2), fo.TwoStage(), Linear(), "quadratic objective"),
+        (fo.Ball([0, 0], 2), fo.Anytime(), Linear(), "quadratic objective"),
+        (fo.Ball([0, 0], 2), fo.LargeDeviations(rates="gaussian"), Linear(), "quadratic objective"),
         (fo.Ball([0, 0], 2), fo.Anytime(), fo.solvers.get("cvxpy:piqp", time_limit=1), "passed"),
     ],
-    ids=["cone", "unpolished", "quadratic", "limit"],
+    ids=["cone", "unpolished", "two stages", "anytime", "large deviations", "limit"],
 )
 def test_a_run_refuses_an_unfit_solver_before_any_replication(region, method, chosen, message):
     with pytest.raises(fo.SolverError, match=message):

@@ -30,6 +30,7 @@ class Gaussian:
 
     def __init__(self, run: Run) -> None:
         self.run = run
+        run.solver.insist_on_hyperplanes()
 
     def rates(self, systems: Array) -> Array:
         body, solver = body_of(self.run.region), self.run.solver
@@ -105,6 +106,8 @@ class Online:
                 "Use rates='gaussian'."
             )
         r, (k, m) = len(run.n), self.body.rows.A.shape
+        if k > 1:
+            run.solver.insist_on_hyperplanes()
         self.rows, self.joint = _Twisted.empty(r, k, 1), _Twisted.empty(r, 1, m)
         # θ·γ, the least of θ·x over Γ, with x measured from the anchor.
         self.support = np.zeros(r)

@@ -29,6 +29,7 @@ from feasopt._running.select import select
 from feasopt._running.study import Study
 from feasopt._running.sweep import sweep
 from feasopt._running.threshold import threshold
+from feasopt._simulation.command import Command
 from feasopt._simulation.grid import grid
 from feasopt._simulation.space import Space
 from feasopt._simulation.systems import Batched, Normal
@@ -54,6 +55,7 @@ __all__ = [
     "BaturKim",
     "Box",
     "Caution",
+    "Command",
     "Comparison",
     "Convex",
     "DataError",

@@ -68,6 +68,7 @@ def listed():
 def extends(now, then):
     """A signature may gain optional parameters, after all those of their kind that it had."""
     now = re.sub(r"(, \w+=\w+)+, /", ", /", now) if "=None, /" not in then else now
+    now = now.replace("region=None", "region") if "region=None" not in then else now
     added = now.removeprefix(then.removesuffix(")"))
     optional = re.fullmatch(r"(, \*)?((, )?(\w+=[^=]+|\*\*\w+))*\)", added)
     return now == then or (then.endswith(")") and added != now and optional)

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from feasopt import plots
-from feasopt._cli import methods, model, parser, reading
+from feasopt._cli import designs, methods, model, parser, reading
 from feasopt._cli.solvers import list_solvers
 from feasopt._experiments.methods import compare
 from feasopt._inputs import checks
@@ -22,22 +22,25 @@ from feasopt._recorded.assess import assess
 from feasopt._recorded.writing import write_csv
 from feasopt._regions.region import Region
 from feasopt._requirements.parsing import as_region, parse_region
-from feasopt._results.names import label, parameters_of
+from feasopt._results.names import Design, label, parameters_of
 from feasopt._results.report import Report
+from feasopt._results.threshold import Threshold
 from feasopt._running.classify import classify
 from feasopt._running.select import select
 from feasopt._running.sweep import sweep
+from feasopt._running.threshold import threshold
+from feasopt._simulation.grid import system_of
 from feasopt._simulation.systems import unpack
 from feasopt_solvers.errors import FeasoptError, InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
-    arguments = parser.build().parse_args(argv)
     command = {
         "run": _run,
         "select": _select,
         "sweep": _sweep,
+        "threshold": _threshold,
         "assess": _assess,
         "compare": _compare,
         "solvers": list_solvers,
@@ -45,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    arguments = parser.build().parse_args(argv)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
@@ -65,19 +69,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace) -> None:
     with _printing_to_stderr():
-        loaded, flags = model.load(arguments.model), methods.given_options(arguments)
+        loaded, flags = designs.loaded(arguments), methods.given_options(arguments)
         region = _region(arguments, loaded.region)
         defaults = {} if arguments.require else loaded.defaults
         if arguments.map and not parameters_of(unpack(loaded.systems)[0]):
             raise InputError("--map needs systems that come from fo.grid. Use --plot instead.")
         (method,) = methods.make([arguments.method or "anytime"], flags, defaults)
-        result = classify(loaded.systems, region, method, **_settings(arguments))
+        order = designs.monotone(arguments.monotone)
+        result = classify(loaded.systems, region, method, monotone=order, **_settings(arguments))
     _report(result, arguments)
 
 
 def _select(arguments: Namespace) -> None:
     with _printing_to_stderr():
-        loaded = model.load(arguments.model)
+        loaded = designs.loaded(arguments)
         limited = arguments.require or loaded.region is not None
         found = select(
             loaded.systems,
@@ -85,6 +90,7 @@ def _select(arguments: Namespace) -> None:
             minimize=model.objective(arguments.minimize, loaded),
             maximize=model.objective(arguments.maximize, loaded),
             within=arguments.within,
+            monotone=designs.monotone(arguments.monotone),
             **({} if arguments.require else loaded.defaults) | methods.given_options(arguments),
             **_settings(arguments),
         )
@@ -96,16 +102,43 @@ def _sweep(arguments: Namespace) -> None:
     if not (upper or lower):
         raise InputError("Give limits to try, as in --upper wait=4,5,6.")
     with _printing_to_stderr():
-        loaded, settings = model.load(arguments.model), _settings(arguments)
+        loaded, settings = designs.loaded(arguments), _settings(arguments)
         found = sweep(loaded.systems, upper, lower, **methods.given_options(arguments), **settings)
+    _report(found, arguments)
+
+
+def _threshold(arguments: Namespace) -> None:
+    given = designs.parameters([*filter(None, [arguments.over]), *(arguments.grid or ())])
+    fixed = {k: v[0] for k, v in given.items() if isinstance(v, list) and len(v) == 1}
+    if len(over := {key: values for key, values in given.items() if key not in fixed}) != 1:
+        raise InputError(
+            "Give one parameter to search, as in --over load=0.1:0.9 or --over servers=1..99. "
+            "Any other takes one value, as in --grid tills=3."
+        )
+    with _printing_to_stderr():
+        f, loaded = designs.simulator(arguments)
+        found = threshold(
+            system_of(f, Design(fixed)),
+            _region(arguments, loaded.region),
+            over,
+            within=arguments.within,
+            **methods.given_options(arguments),
+            **_settings(arguments),
+        )
     _report(found, arguments)
 
 
 def _assess(arguments: Namespace) -> None:
     same = (*reading.FLAGS, "sequential", "solver", "baseline", "common")
+    same += ("minimize", "maximize", "within")
+    selects = arguments.minimize or arguments.maximize
+    if selects and arguments.map:
+        raise InputError(
+            "--map draws verdicts, which a selection does not give. Use --plot instead."
+        )
     result = assess(
         arguments.file,
-        _region(arguments, None),
+        None if selects and not arguments.require else _region(arguments, None),
         by=arguments.by,
         report=arguments.report,
         confidence=methods.value_of(arguments.confidence),
@@ -157,24 +190,27 @@ def _region(arguments: Namespace, own: Any) -> Region:
 
 def _settings(arguments: Namespace) -> dict[str, Any]:
     same = ["budget", "max_per_system", "solver", "workers", "progress", "baseline", "common"]
-    same += ["store", "check_store", "report"] if hasattr(arguments, "store") else []
+    same += ["store", "check_store", "report", "time_limit"] if hasattr(arguments, "store") else []
     given = {"confidence": methods.value_of(arguments.confidence), "rng": arguments.seed}
     return given | {name: getattr(arguments, name) for name in same}
 
 
-def _report(result: Report, arguments: Namespace) -> None:
+def _report(result: Report | Threshold, arguments: Namespace) -> None:
     print(json.dumps(result.to_dict()) if arguments.json else result._table().as_text(None))
     if arguments.json:
         for note in result.notes:
             _say(f"note: {note}")
-    columns = result._columns()
-    rows = zip(map(label, result.names), *(c.tolist() for c in columns.values()), strict=True)
+    table = result.probes if isinstance(result, Threshold) else result
+    columns = table._columns()
+    rows = zip(map(label, table.names), *(c.tolist() for c in columns.values()), strict=True)
     _save(arguments, ["name", *columns], rows, result)
 
 
 def _save(arguments: Namespace, header: list[str], rows: Any, drawable: Any) -> None:
     if arguments.csv:
         write_csv(arguments.csv, header, rows)
+    if arguments.html:
+        drawable.to_html(arguments.html)
     if arguments.plot:
         _draw(drawable.plot, arguments.plot)
     if getattr(arguments, "map", None):
@@ -195,8 +231,10 @@ def _draw(plot: Callable[[Any], Any], path: str) -> None:
 def _check_destinations(arguments: Namespace) -> None:
     """Find a mistyped path now, and not after the simulation."""
     taken = [getattr(arguments, name, None) for name in ("file", "store")]
-    taken.append(model.split(getattr(arguments, "model", ""))[0])
-    for name in filter(None, (getattr(arguments, flag, None) for flag in ("csv", "plot", "map"))):
+    taken.append(model.split(getattr(arguments, "model", None) or "")[0])
+    for name in filter(
+        None, (getattr(arguments, flag, None) for flag in ("csv", "html", "plot", "map"))
+    ):
         path = Path(name)
         if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"Cannot write {name!r}. Name a file in a folder that exists.")

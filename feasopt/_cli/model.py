@@ -7,16 +7,15 @@ import importlib.machinery
 import importlib.util
 import sys
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from feasopt._inputs import checks
 from feasopt._requirements.reading import read_quantity
 from feasopt._results.names import parameters_of
+from feasopt._simulation.space import Space
 from feasopt._simulation.systems import Batched, accepts, unpack
 from feasopt.problems import Problem
 from feasopt_solvers.errors import InputError, unknown
@@ -32,6 +31,9 @@ class Model:
     defaults: dict[str, Any]
     variables: dict[str, Any]
 
+    def with_systems(self, systems: Any) -> Model:
+        return replace(self, systems=systems)
+
 
 def split(reference: str) -> tuple[str, str]:
     source, _, name = reference.rpartition(":")
@@ -43,6 +45,29 @@ def load(reference: str) -> Model:
 
     The variable holds the systems, one system, a ``Problem``, or a function that returns one.
     """
+    found, module = _variable(reference, call=True)
+    name = split(reference)[1]
+    if isinstance(found, Problem):
+        return Model(
+            found.systems, found.region, found.means, {"tolerance": found.tolerance}, vars(module)
+        )
+    systems = {name: found} if callable(found) or isinstance(found, Batched) else found
+    return Model(
+        systems, getattr(module, "region", None), getattr(module, "truth", None), {}, vars(module)
+    )
+
+
+def load_function(reference: str) -> tuple[Any, Model]:
+    """Read a function ``f(rng, parameter, ...)``, and the region that may stand beside it."""
+    found, module = _variable(reference, call=False)
+    if not (callable(found) or isinstance(found, Batched)):
+        raise InputError(
+            f"This needs a function of the parameters, f(rng, load). Write {split(reference)[0]}:NAME."
+        )
+    return found, Model(None, getattr(module, "region", None), None, {}, vars(module))
+
+
+def _variable(reference: str, call: bool) -> tuple[Any, ModuleType]:
     source, name = split(reference)
     arguments, sys.argv = sys.argv, [source]  # A model that reads flags must not find ours.
     try:
@@ -53,22 +78,13 @@ def load(reference: str) -> Model:
                 f"{unknown(f'variable in {source}', name, public)} Write {source}:NAME."
             )
         found = getattr(module, name)
-        if callable(found) and accepts(found, 0):
-            found = found()
+        return found() if call and callable(found) and accepts(found, 0) else found, module
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"Loading {source} failed{location(error)}: {error!r}.") from error
     finally:
         sys.argv = arguments
-    if isinstance(found, Problem):
-        return Model(
-            found.systems, found.region, found.means, {"tolerance": found.tolerance}, vars(module)
-        )
-    systems = {name: found} if callable(found) or isinstance(found, Batched) else found
-    return Model(
-        systems, getattr(module, "region", None), getattr(module, "truth", None), {}, vars(module)
-    )
 
 
 def objective(text: str | None, loaded: Model) -> Any:
@@ -80,14 +96,22 @@ def objective(text: str | None, loaded: Model) -> Any:
             public = [key for key in loaded.variables if not key.startswith("_")]
             raise InputError(unknown("variable in the model file", text[1:], public))
         return loaded.variables[text[1:]]
-    parameters, quantity = parameters_of(unpack(loaded.systems)[0]), read_quantity(text)
+    systems, quantity = loaded.systems, read_quantity(text)
+    parameters = (
+        systems._levels if isinstance(systems, Space) else parameters_of(unpack(systems)[0])
+    )
     names = list(quantity.form.columns)
     if not set(names) <= set(parameters):
         return text
     print(f"feasopt: note: {text!r} is a known cost, from the grid's parameters.", file=sys.stderr)
-    columns = [checks.numeric(f"The parameter {key}", parameters[key]) for key in names]
-    values = quantity.form.at(np.column_stack(columns), names)
-    return float(quantity.scale) * values + float(quantity.shift)
+
+    def cost(**design: Any) -> float:
+        values = checks.numeric(
+            f"The parameter {' or '.join(names)}", [[design[key] for key in names]]
+        )
+        return float(quantity.scale * quantity.form.at(values, names)[0] + quantity.shift)
+
+    return cost
 
 
 def location(error: BaseException | None) -> str:

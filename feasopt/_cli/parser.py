@@ -17,6 +17,7 @@ examples:
   feasopt run model.py:systems --require "wait <= 6" --require "lost <= 5%" --seed 1
   feasopt run model.py --require "wait <= 6" --method finite-budget --budget 20000
   feasopt run model.py --require "wait <= 6" --tolerance wait=0.1 --workers 4 --store runs.sqlite
+  feasopt run --command "./sim {tills} {seed}" --grid tills=2,3,4 --require "wait <= 6"
 """
 _SELECT = """\
 examples:
@@ -26,6 +27,13 @@ examples:
 _SWEEP = """\
 example:
   feasopt sweep model.py --upper wait=4,5,6 --upper "P(wait > 10)=1%,5%" --tolerance wait=0.1
+"""
+_THRESHOLD = """\
+The model is a function f(rng, load), or a program. Feasibility must change once along the range.
+
+examples:
+  feasopt threshold model.py:queue --over load=0.1:0.95 --within 0.01 --require "wait <= 3"
+  feasopt threshold --command "./sim {servers} {seed}" --over servers=1..200 --require "wait <= 3"
 """
 _REQUIRE = (
     'a limit such as "wait <= 6", "wait <= 6 +/- 0.2", "P(wait > 10) <= 5%%", '
@@ -55,6 +63,7 @@ def build() -> argparse.ArgumentParser:
         ("run", "Simulate systems until they are classified.", _RUN, _run),
         ("select", "Find the best feasible system.", _SELECT, _select),
         ("sweep", "Try many limits under one guarantee.", _SWEEP, _sweep),
+        ("threshold", "Find how much a system can take.", _THRESHOLD, _threshold),
         ("compare", "Compare methods over many runs on the same data.", _COMPARE, _compare),
         ("assess", "Classify systems from a file of replications.", _ASSESS, _assess),
         ("solvers", "List the solver back ends and what each can take.", None, _solvers),
@@ -71,35 +80,62 @@ def build() -> argparse.ArgumentParser:
 def _run(run: argparse.ArgumentParser) -> None:
     _question(run)
     _simulation(run)
+    _order(run)
     _methods(run, "the procedure (default: anytime)", "store")
     _keeping(run)
     _output(run, of_a_grid=True)
 
 
 def _select(select: argparse.ArgumentParser) -> None:
-    add = select.add_argument_group("the objective (with none, any feasible system will do)")
+    _objective(select, "the objective (with none, any feasible system will do)")
+    _question(select)
+    _order(select)
+    _on_the_evidence_layer(select)
+
+
+def _objective(parser: argparse.ArgumentParser, title: str, known_costs: bool = True) -> None:
+    add = parser.add_argument_group(title).add_argument
+    known = ", or known costs: a sum of the grid's parameters, or @NAME for a mapping or function in the model file"
     for flag in ("--minimize", "--maximize"):
-        add.add_argument(
+        add(
             flag,
             metavar="TEXT",
-            help='an output, a sum such as "cost + 10*wait", or known costs: a sum of the grid\'s '
-            "parameters, or @NAME for a mapping or function in the model file",
+            help='an output, a quantity such as "cost + 10*wait"' + known * known_costs,
         )
-    add.add_argument(
+    add(
         "--within",
         type=float,
         default=0,
         metavar="DELTA",
         help="a difference too small to matter, in the objective's units",
     )
-    _question(select)
-    _on_the_evidence_layer(select)
+
+
+def _order(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--monotone",
+        action="append",
+        metavar="OUTPUT[:PARAMETER]=SIGN",
+        help="+1 if it never falls as a parameter rises, -1 if it never rises; may repeat",
+    )
+
+
+def _threshold(threshold: argparse.ArgumentParser) -> None:
+    add = threshold.add_argument_group("the search").add_argument
+    add(
+        "--over",
+        metavar="NAME=VALUES",
+        help="an interval LOW:HIGH, whole steps FIRST..LAST, or A,B,C",
+    )
+    add("--within", type=float, default=0, metavar="WIDTH", help="how wide the bracket may be")
+    _question(threshold)
+    _on_the_evidence_layer(threshold)
 
 
 def _sweep(sweep: argparse.ArgumentParser) -> None:
     add = sweep.add_argument_group("the limits to try").add_argument
     for flag in ("--upper", "--lower"):
-        add(flag, action="append", metavar="NAME=A,B,…", help="such as wait=4,5,6; may repeat")
+        add(flag, action="append", metavar="NAME=A,B,...", help="such as wait=4,5,6; may repeat")
     _question(sweep, with_a_region=False)
     _on_the_evidence_layer(sweep)
 
@@ -115,7 +151,7 @@ def _on_the_evidence_layer(parser: argparse.ArgumentParser) -> None:
 
 def _compare(compare: argparse.ArgumentParser) -> None:
     _question(compare)
-    _simulation(compare)
+    _simulation(compare, of_one_run=False)
     _methods(compare, "a procedure to compare; repeat it", "append")
     compare.add_argument(
         "--macroreps", type=whole_number, default=100, help="runs of each (default: 100)"
@@ -128,6 +164,7 @@ def _assess(assess: argparse.ArgumentParser) -> None:
         "--by", action="append", metavar="COLUMN", help="a column that names the system; may repeat"
     )
     _question(assess)
+    _objective(assess, "to find the best system", known_costs=False)
     assess.add_argument(
         "--sequential", action="store_true", help="stay valid if you add rows and look again"
     )
@@ -140,6 +177,7 @@ def _assess(assess: argparse.ArgumentParser) -> None:
 
 def _solvers(solvers: argparse.ArgumentParser) -> None:
     solvers.add_argument("--json", action="store_true", help="print one JSON object")
+    solvers.add_argument("--html", metavar="FILE", help="also write the list as a page")
 
 
 def _question(parser: argparse.ArgumentParser, with_a_region: bool = True) -> None:
@@ -159,11 +197,22 @@ def _question(parser: argparse.ArgumentParser, with_a_region: bool = True) -> No
     add("--solver", default="auto", metavar="NAME", help="see `feasopt solvers` (default: auto)")
 
 
-def _simulation(parser: argparse.ArgumentParser) -> None:
+def _simulation(parser: argparse.ArgumentParser, of_one_run: bool = True) -> None:
     parser.add_argument(
-        "model", metavar="model.py[:NAME]", help="a file or module, and its systems' variable"
+        "model",
+        nargs="?" if of_one_run else None,
+        metavar="model.py[:NAME]",
+        help="a file or module, and its systems' variable",
     )
+    if of_one_run:
+        _program(parser)
     add = parser.add_argument_group("the run").add_argument
+    if of_one_run:
+        add(
+            "--time-limit",
+            metavar="TIME",
+            help="such as 90s or 10m: stop then, with what is proved",
+        )
     add("--budget", type=whole_number, metavar="N", help="the most replications in all")
     add(
         "--max-per-system",
@@ -174,7 +223,25 @@ def _simulation(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, metavar="N", help="repeats a run exactly")
     add("--workers", type=int, default=1, metavar="N", help="processes to simulate in")
-    add("--progress", action=argparse.BooleanOptionalAction, help="(default: in a terminal)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="(default: on long runs)")
+
+
+def _program(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a program, in place of a model file").add_argument
+    add(
+        "--command",
+        dest="command_line",
+        metavar="TEXT",
+        help="runs one replication and prints name=value lines or JSON; it may hold {seed}, {dir} "
+        "and {NAME} for each parameter",
+    )
+    add(
+        "--grid",
+        action="append",
+        metavar="NAME=VALUES",
+        help="a parameter of the program, or of model.py:FUNCTION, as A,B,C or FIRST..LAST; may repeat",
+    )
+    add("--timeout", metavar="TIME", help="the longest that one replication may take")
 
 
 def _methods(parser: argparse.ArgumentParser, purpose: str, action: str) -> None:
@@ -182,7 +249,7 @@ def _methods(parser: argparse.ArgumentParser, purpose: str, action: str) -> None
     options.add_argument(
         "--method",
         action=action,
-        metavar="NAME[:OPTION=VALUE,…]",
+        metavar="NAME[:OPTION=VALUE,...]",
         help=f"{purpose}: {', '.join(METHODS)}",
     )
     for name, purpose in OPTIONS.items():
@@ -212,6 +279,7 @@ def _output(parser: argparse.ArgumentParser, of_a_grid: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object in place of the table")
     add("--csv", metavar="FILE", help="also write the table as CSV")
+    add("--html", metavar="FILE", help="also write a report, as one page")
     add("--plot", metavar="FILE", help="also draw a picture (.png, .pdf or .svg)")
     if of_a_grid:
         add("--map", metavar="FILE", help="also draw the verdicts over a grid's parameters")

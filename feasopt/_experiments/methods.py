@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
 import uuid
@@ -34,6 +35,7 @@ from feasopt._simulation.turnstile import ONE_AT_A_TIME, turnstile_of
 from feasopt._simulation.workers import Task, workers_for
 from feasopt.oracles._solver import SolverLike
 from feasopt_solvers import registry
+from feasopt_solvers.console import printable
 from feasopt_solvers.errors import FeasoptWarning, InputError, unknown
 from feasopt_solvers.program import Array
 
@@ -78,6 +80,12 @@ class Comparison:
 
         return plots.comparison(self, ax=ax)
 
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write a report for the person who decides: one page, which needs no network or script."""
+        from feasopt._report import comparison
+
+        comparison.write(self, path)
+
     def __repr__(self) -> str:
         import pandas as pd
 
@@ -92,7 +100,7 @@ class Comparison:
             {k: list(v) for k, v in table.items()}, self.summary.index
         ).T.to_string()
         count = self.runs["macrorep"].nunique()
-        return (
+        return printable(
             f"{text}\n\nMeans ± standard errors over {count} macro-replications; seed {self.seed}."
         )
 
@@ -220,8 +228,14 @@ def _in_a_worker(packed: Any, seed: int, token: str) -> tuple[list[_Run], list[s
     if threading.current_thread() is threading.main_thread():
         with warnings.catch_warnings(record=True, action="always", category=FeasoptWarning) as got:
             return call(), [str(w.message) for w in got if w.category is FeasoptWarning]
-    runs, shared = turnstile_of(token).through(call, functions if packed is experiment else [])
+    runs, shared = turnstile_of(token).through(
+        call, functions if packed is experiment else [], _what_repeats
+    )
     return runs, [f"A system {shared}, {ONE_AT_A_TIME}"] * bool(shared)
+
+
+def _what_repeats(runs: list[_Run]) -> dict[Any, str]:
+    return {k: repr((run[0].tolist(), run[3])) for k, run in enumerate(runs)}
 
 
 def _macroreplication(experiment: Any, seed: int) -> list[_Run]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.moments import Batch, Moments
 from feasopt._procedures.denominators import Denominators
+from feasopt._procedures.forecast import Forecast
 from feasopt._regions.region import Region
 from feasopt._requirements.meaning import meaning_of
 from feasopt.oracles._solver import Solver
@@ -80,6 +81,9 @@ class Run:
         self._watchers: list[Callable[[Batch], None]] = []
         self._explainers: list[Explainer] = []
         self._any_still = np.zeros(len(names), dtype=bool)
+        # Under a time limit: the replications that there seems to be time for, and whether it came.
+        self._allowance, self._timed_out = np.inf, False
+        self._forecast: Callable[[], Forecast | None] = lambda: None
         self._shelved = np.zeros(len(names), dtype=bool)
         self._denominators = Denominators.of_constraints(self, region._body.labels)
         if ratios := meaning_of(region).ratios:
@@ -126,6 +130,11 @@ class Run:
         left = np.inf if self.budget is None else self.budget - self._spent
         # One more replication of a system may need one of the baseline too.
         return 0 if left == 1 and self.baseline is not None else left
+
+    @property
+    def _foreseeable(self) -> float:
+        """What is left of the budget or of the time, in replications."""
+        return min(self.remaining, self._allowance)
 
     @property
     def independent(self) -> bool:

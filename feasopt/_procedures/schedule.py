@@ -55,13 +55,13 @@ def until_decided(
     sampled = run.systems
     yield run.first_stage(n0)
     while True:
-        for systems, progress in look(sampled):
+        for systems, progress in look(sampled[run.n[sampled] > 0]):
             wait[systems] = until_next_look(progress, step)
-            if run.budget is not None:
+            if run._foreseeable < np.inf:
                 need[systems] = np.maximum(likely_need(progress), wait[systems])
         if not len(live := run.live):
             return
-        sampled = affordable(live, need[live], run.remaining)
+        sampled = affordable(live, need[live], run._foreseeable)
         yield sampled, wait[sampled]
 
 

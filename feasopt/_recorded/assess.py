@@ -10,12 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from feasopt._evidence.moments import Batch
 from feasopt._procedures.classifying.anytime import Anytime
-from feasopt._procedures.classifying.judge import Judge, claim, how_exact
-from feasopt._procedures.protocol import Run
+from feasopt._recorded import judging
 from feasopt._recorded.pairing import paired
 from feasopt._recorded.reading import Recorded, read_replications
 from feasopt._recorded.replications import Shaping
@@ -24,23 +20,22 @@ from feasopt._recorded.stored import read_store
 from feasopt._regions.region import Region
 from feasopt._requirements.derived import Derived
 from feasopt._requirements.parsing import RegionLike, as_region
+from feasopt._requirements.quantity import Quantity
 from feasopt._requirements.reported import Reported
 from feasopt._requirements.tolerances import Tolerance
 from feasopt._results.reporter import Reporter
 from feasopt._results.result import Result
-from feasopt._results.summarise import summarise
+from feasopt._results.selection import Selection
 from feasopt._running.advice import advising
-from feasopt._running.loop import split
 from feasopt._running.options import Options, new_run
+from feasopt._running.questions import selecting
 from feasopt._running.store import is_store
 from feasopt._simulation.selector import Selector
 from feasopt._simulation.systems import checked_names
 from feasopt.oracles._solver import SolverLike
-from feasopt_solvers.errors import DataError, SimulationError
+from feasopt_solvers.errors import DataError, InputError, SimulationError
 
 _NO_CAP = 2**61
-# One replication says nothing of the variance; this many more give a first idea of it.
-_FOR_A_FIRST_IDEA = 4
 
 
 class _BadRecord(DataError, SimulationError):
@@ -50,7 +45,7 @@ class _BadRecord(DataError, SimulationError):
 @advising
 def assess(
     data: Any,
-    region: RegionLike,
+    region: RegionLike | None = None,
     by: str | Sequence[str] | None = None,
     confidence: float = 0.95,
     sequential: bool = False,
@@ -75,7 +70,10 @@ def assess(
     baseline: Any = None,
     common: bool = False,
     across: str | Sequence[str] | Mapping[str, str] | None = None,
-) -> Result:
+    minimize: Any = None,
+    maximize: Any = None,
+    within: float = 0,
+) -> Any:
     """Classify systems from recorded replications, by ``Anytime``'s rule.
 
     The result's ``more`` estimates the further replications that each undecided system needs,
@@ -110,6 +108,9 @@ def assess(
     baseline, common
         The system that ``baseline(...)`` refers to, paired by replication number; and whether the
         systems were run on common random numbers.
+    minimize, maximize, within
+        As for ``select``. With an objective, the result is a ``Selection``, and ``region`` may be
+        left out. With ``common``, the systems are compared run by run.
     decimal, delimiter, encoding, sheet, header
         Settle what a file leaves ambiguous.
 
@@ -120,8 +121,21 @@ def assess(
     >>> assess(runs, fo.parse_region("wait <= 6"), by="site").verdicts.tolist()
     ['feasible', 'undecided']
     """
-    region = as_region(region)
-    method = Anytime(tolerance, scope=scope, bounds=bounds, constant=constant)
+    tests, objective = (
+        Anytime(tolerance, scope=scope, bounds=bounds, constant=constant),
+        (minimize, maximize, within),
+    )
+    selects = minimize is not None or maximize is not None
+    if not selects and (region is None or within):
+        raise InputError('Give requirements, or an objective such as minimize="cost" (--minimize).')
+    # Only the outputs are wanted as yet: known costs must wait for the systems' names.
+    simulated = isinstance(minimize if maximize is None else maximize, str | int)
+    asked, region = (
+        region,
+        selecting([0], region, objective, tests)[1]
+        if simulated or region is None
+        else as_region(region),
+    )
     selector = Selector(region, Reported.read(report, region))
     shaping = Shaping(per_run, batches, warmup)
     if isinstance(data, str | os.PathLike) and is_store(Path(data)):
@@ -145,6 +159,7 @@ def assess(
             encoding=encoding,
             sheet=sheet,
             header=header,
+            numbered=common,
         )
         selector, recorded = _from_a_table(read, region, report)
     options = Options(confidence, None, _NO_CAP, solver, baseline=baseline)
@@ -155,8 +170,13 @@ def assess(
     dependent = serial_correlation(recorded.counts, recorded.rows, recorded.outputs, bool(batches))
     state.explain(lambda *_: dependent)
     reporter = Reporter(selector.reported, len(state.n), selector.cloakroom)
+    result: Result | Selection
     try:
-        result = _judged(state, method, recorded, reporter, sequential)
+        if selects:
+            method = selecting(recorded.names, asked, objective, tests)[2]
+            result = judging.selected(state, method, recorded, reporter, sequential)
+        else:
+            result = judging.classified(state, tests, recorded, reporter, sequential)
     except SimulationError as error:
         raise _BadRecord(str(error)) from None
     if dependent:
@@ -168,12 +188,14 @@ def assess(
 def _from_a_table(
     read: Callable[..., Recorded], region: Region, report: Any
 ) -> tuple[Selector, Recorded]:
-    """What is to be reported is taken for columns' names if it can be, and else for quantities."""
-    as_quantities = Reported.read(report, region)
-    if any(column.whole for column in as_quantities.columns):
+    """Each thing to report is taken for a column's name if it can be, and else for a quantity."""
+    names = []
+    for text in (column.name for column in Reported.read(report, region).columns if column.whole):
         with suppress(DataError):
-            return _read_for(read, Selector(region, Reported.read(report, region, literal=True)))
-    return _read_for(read, Selector(region, replace(as_quantities, may_be_names=False)))
+            _read_for(read, Selector(region, Reported((Quantity.of_output(text),), 1)))
+            names.append(text)
+    reported = replace(Reported.read(report, region, names), may_be_names=False)
+    return _read_for(read, Selector(region, reported))
 
 
 def _read_for(read: Callable[..., Recorded], selector: Selector) -> tuple[Selector, Recorded]:
@@ -190,37 +212,4 @@ def _read_for(read: Callable[..., Recorded], selector: Selector) -> tuple[Select
         also=also,
         derived=derived,
         cloakroom=selector.cloakroom,
-    )
-
-
-def _judged(
-    run: Run, method: Anytime, recorded: Recorded, reporter: Reporter, sequential: bool
-) -> Result:
-    judge, dim = Judge.of_every_system(run, method, 1 if sequential else None), run.region.dim
-    starts = np.cumsum(recorded.counts) - recorded.counts
-    for systems, counts in split(run.systems, recorded.counts, dim):
-        ahead = starts[systems] + run.n[systems] - (np.cumsum(counts) - counts)
-        rows = recorded.rows[np.repeat(ahead, counts) + np.arange(counts.sum())]
-        run._absorb(Batch(systems, counts, rows[:, :dim]))
-        reporter.add(Batch(systems, counts, rows[:, dim:]))
-    list(judge.look(run.systems))
-
-    more = np.where(run.n == 1, _FOR_A_FIRST_IDEA, 0)
-    open_ = np.flatnonzero(~run.decided & (run.n > 1) & ~run._shelved)
-    more[open_] = judge.more(open_)
-    result = summarise(
-        run,
-        method,
-        outputs=recorded.outputs[:dim],
-        reporter=reporter,
-        seed=None,
-        simulated=run.n.copy(),
-        complete=True,
-    )
-    when = "however often you add rows and look" if sequential else "if you look only once"
-    return replace(
-        result,
-        more=more * ~run.decided,
-        guarantee=f"{claim(run, method)}, {when}: {how_exact(run, method)}",
-        notes=(*recorded.notes, *result.notes),
     )

@@ -53,7 +53,7 @@ class Recorded:
     notes
         What was skipped or assumed, as sentences for the user.
     numbers
-        If a baseline needs them, each replication's code under each of the table's counters.
+        If they are to be paired, each replication's code under each of the table's counters.
     common
         Whether the systems are known to have had common random numbers.
     """
@@ -81,6 +81,7 @@ class _Roles:
     value: str | None
     derived: Mapping[str, Derived]
     cloakroom: Cloakroom
+    numbered: bool
     across: dict[str, str | None]
 
     @property
@@ -99,6 +100,7 @@ def read_replications(
     also: Sequence[str] = (),
     derived: Mapping[str, Derived] | None = None,
     cloakroom: Cloakroom | None = None,
+    numbered: bool = False,
     by: str | Sequence[str] | None = None,
     run: str | None = None,
     metric: str | Sequence[str] | None = None,
@@ -133,6 +135,7 @@ def read_replications(
         value,
         derived or {},
         cloakroom or Cloakroom(),
+        numbered,
         unfolding.patterns_of(across),
     )
     labels, columns = roles.by + _names(metric), _names(value) or _sources(named, roles.derived)
@@ -241,7 +244,7 @@ def _read(table: Columns, roles: _Roles, shaping: Shaping) -> Recorded:
 
     system = system[found.row]
     counts = np.bincount(system)
-    pairing = any(derived.of_baseline for derived in roles.derived.values())
+    pairing = roles.numbered or any(derived.of_baseline for derived in roles.derived.values())
     run = counters.run
     candidates = [run] if run is not None else counters.named("seed") + counters.named(*COUNTERS)
     numbers = tuple(counters.codes(j)[found.row] for j in candidates if pairing)

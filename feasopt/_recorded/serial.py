@@ -5,15 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from feasopt._evidence.cautions import Caution, caution
+from feasopt._evidence.drift import FALSE_ALARM, are_correlated
 from feasopt_solvers.program import Array
-
-# The chance that independent replications draw the caution, over all systems and outputs.
-_FALSE_ALARM = 0.002
-# A weaker correlation than this understates a standard error by less than 5%.
-_HARMLESS = 0.05
 
 
 def serial_correlation(
@@ -28,10 +23,7 @@ def serial_correlation(
         d[:-1] *= d[1:]
         d[starts + counts - 1] = 0.0
         np.divide(np.add.reduceat(d, starts), squares, out=found[:, j], where=varies)
-    # Under independence it has mean -1/n, and Fisher's transform of it is close to normal.
-    n = counts[:, None]
-    z = np.arctanh(np.clip(found + 1 / n, -0.999, 0.999)) * np.sqrt(np.maximum(n - 3, 0))
-    level = _FALSE_ALARM * (10 if batched else 1) / found.size
+    level = FALSE_ALARM * (10 if batched else 1) / found.size
     fix = (
         "Take fewer batches, or make the run longer."
         if batched
@@ -42,7 +34,7 @@ def serial_correlation(
     )
     return caution(
         np.arange(len(counts)),
-        (z > -scipy.special.ndtri(level)) & (found > _HARMLESS),
+        are_correlated(found, counts[:, None], level),
         list(outputs),
         "serial correlation, so the guarantee does not hold",
         f"Each {'batch' if batched else 'row'} of {{}} is correlated with the one before, so they "

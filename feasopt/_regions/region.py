@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feasopt._inputs import checks
-from feasopt._inputs.containers import familiar
+from feasopt._inputs.containers import familiar, key_text
 from feasopt._regions.body import Body
 from feasopt._regions.constraints import Block, Rows
 from feasopt._regions.interior import checked_body
+from feasopt_solvers.console import printable
 from feasopt_solvers.errors import InputError, RegionError, unknown
 from feasopt_solvers.printing import format_sum
 from feasopt_solvers.program import Array
@@ -29,7 +30,6 @@ class Meaning(Protocol):
     @classmethod
     def of_all(cls, regions: Sequence[Region]) -> Meaning: ...
     def completed(self, point: Any) -> Any: ...
-    def of_baseline(self, names: Sequence[str] | None) -> list[int]: ...
 
 
 class Region:
@@ -122,13 +122,9 @@ class Region:
     def _copy(self) -> Self:
         return copy.copy(self)
 
-    @property
-    def _of_baseline(self) -> list[int]:
-        return self._meaning.of_baseline(self.names) if self._meaning else []
-
     def __repr__(self) -> str:
         shown = [*self.constraints[:8], *["…"] * (len(self.constraints) > 8)]
-        return f"<{type(self).__name__}: {'; '.join(shown)}>"
+        return printable(f"<{type(self).__name__}: {'; '.join(shown)}>")
 
     @property
     def _firsts(self) -> Array:
@@ -244,7 +240,7 @@ def output_names(names: Any, dim: int | None = None) -> tuple[str, ...] | None:
         raise RegionError(f"Outputs' names must be distinct strings; got {names!r:.200}.")
     if dim is not None and len(names) != dim:
         raise RegionError(f"There are {len(names)} name(s) for {dim} output(s). Give one each.")
-    return tuple(map(str, names))
+    return tuple(map(key_text, names))
 
 
 def display_names(names: Sequence[str] | None, dim: int) -> tuple[str, ...]:

@@ -21,6 +21,7 @@ from feasopt._requirements.quantity import (
     Linear,
     Quantity,
     Ratio,
+    shown_sum,
 )
 from feasopt._requirements.requirement import Requirement
 from feasopt._requirements.syntax import Polynomial
@@ -123,7 +124,7 @@ def _as_stated(block: Block, j: int, names: Sequence[str], meaning: Meaning) -> 
     form: Form = Curved(label, columns, {}, {})
     if type(block) is Rows:
         terms: Polynomial = {(names[k],): Fraction(block.A[j, k]) for k in used}
-        form, limit = Linear(label, columns, terms), Fraction(block.b[j])
+        form, limit = Linear(shown_sum(terms), columns, terms), Fraction(block.b[j])
     if (
         isinstance(form, Linear)
         and len(used) == 1
@@ -131,7 +132,7 @@ def _as_stated(block: Block, j: int, names: Sequence[str], meaning: Meaning) -> 
     ):
         output = Quantity.of_output(*next(iter(columns.items())))
         return Requirement(label, output, int(weight), limit * weight)
-    return Requirement(label, Quantity(label, form, ()), 1, limit, compares=True)
+    return Requirement(label, Quantity(form.text, form, ()), 1, limit, compares=True)
 
 
 def derived_among(parts: Iterable[Columns]) -> dict[str, Derived]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -38,8 +38,8 @@ class Reported:
     may_be_names: bool = True
 
     @classmethod
-    def read(cls, report: Any, region: Region, literal: bool = False) -> Reported:
-        """Check ``report=``. If ``literal``, each text is an output's name."""
+    def read(cls, report: Any, region: Region, known: Sequence[str] = ()) -> Reported:
+        """Check ``report=``. A text that is ``known`` is an output's name."""
         if hasattr(report, "items"):
             named = list(report.items())
         else:
@@ -50,7 +50,7 @@ class Reported:
                 'report must list outputs or quantities, as in report=["cost", "p95(waits)"], or '
                 f'name them, as in report={{"score": "cost + 10*wait"}}; got {report!r:.80}.'
             )
-        read = (_named(name, text, literal) for name, text in named)
+        read = (_named(name, text, known) for name, text in named)
         # An output that the region limits is averaged already.
         asked = {each.name: each for each in read if each.name not in (region.names or ())}
         limited = meaning_of(region).quantities
@@ -79,9 +79,9 @@ class Reported:
             yield from (Column(k, *column) for column in quantity.form.columns.items())
 
 
-def _named(name: str | None, text: str, literal: bool) -> Quantity:
+def _named(name: str | None, text: str, known: Sequence[str]) -> Quantity:
     try:
-        quantity = read_quantity(text, [text] * literal)
+        quantity = read_quantity(text, known)
     except RegionError:
         # Any text can be an output's name. If it is not, the simulator's own names say so.
         if set(text) >= set("()"):

@@ -56,7 +56,7 @@ def _in_order(unordered: frozenset[Any]) -> str:
 def listing(names: Sequence[Any], systems: Sequence[int] | np.ndarray) -> str:
     """Name a few systems, for a note."""
     shown = ", ".join(repr(names[i]) for i in systems[:3])
-    plural, more = "s" * (len(systems) > 1), ", …" * (len(systems) > 3)
+    plural, more = "s" * (len(systems) > 1), ", ..." * (len(systems) > 3)
     return f"{len(systems):,} system{plural} ({shown}{more})"
 
 

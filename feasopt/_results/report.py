@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -48,6 +49,9 @@ class Report(ABC):
     baseline: Any = None
     common: bool = False
     _spent: int = 0
+    _seconds: float | None = None
+    # The arguments that are needed to repeat the run, beside those above.
+    _settings: dict[str, Any] = field(default_factory=dict)
     _tolerance: Tolerance = 0
     # Whether there is any tolerance, there or beside a limit.
     _loose: bool = False
@@ -92,6 +96,12 @@ class Report(ABC):
             | {key: getattr(self, key) for key in _AS_THEY_ARE}
         )
 
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write a report for the person who decides: one page, which needs no network or script."""
+        from feasopt._report import runs
+
+        runs.write(self, path)
+
     def __repr__(self) -> str:
         return self._table().as_text(ROWS_PRINTED)
 
@@ -108,8 +118,9 @@ class Report(ABC):
                 return {key: taken(value) for key, value in part.items()}
             return part[systems] if isinstance(part, np.ndarray) else part
 
-        parts = {each.name: taken(getattr(self, each.name)) for each in fields(self)}
-        parts |= {"names": [self.names[i] for i in systems], "_tolerance": self._tolerance}
+        whole = ("_tolerance", "_settings")
+        parts = {f.name: taken(getattr(self, f.name)) for f in fields(self) if f.name not in whole}
+        parts["names"] = [self.names[i] for i in systems]
         return replace(self, **parts)
 
     @abstractmethod

@@ -96,12 +96,15 @@ class Selection(Report):
         found = super()._estimates()
         return found if self.objective is None else {self.objective: self._scores} | found
 
-    def _table(self) -> Table:
+    def _foremost(self, count: int, by_effort: bool = False) -> Array:
+        """Return the systems that the answer turned on, which took the most replications."""
         score = np.nan_to_num(self._scores.value * (-1 if self.maximize else 1), nan=np.inf)
         rank = (self.roles[:, None] == np.array(ROLES)).argmax(axis=1)
-        # Those that took the most replications are the ones that the answer turned on.
-        leading = np.lexsort((score, -self.n, rank))[:_ROWS_PRINTED]
-        rows = leading[np.lexsort((score[leading], rank[leading]))].tolist()
+        leading = np.lexsort((score, -self.n, rank))[:count]
+        return leading if by_effort else leading[np.lexsort((score[leading], rank[leading]))]
+
+    def _table(self) -> Table:
+        rows = self._foremost(_ROWS_PRINTED).tolist()
         rest = len(self.names) - len(rows)
         sentences = [
             self._answer(),

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from feasopt._procedures.forecast import NEVER
 from feasopt._procedures.ordered.climbing import Climbing
 from feasopt._procedures.ordered.mapping import OrderedMap
 from feasopt._procedures.ordered.order import NOBODY, Order
@@ -76,10 +77,13 @@ def _shared(
     simulated: Array,
     reused: int = 0,
     further_notes: Sequence[str] = (),
+    seconds: float | None = None,
+    time_limit: Any = None,
 ) -> dict[str, Any]:
     """Return the fields of a ``Report``."""
     outputs, solver = display_names(outputs, run.region.dim), run.solver
     cautions, notes = _cautions(run, outputs, complete)
+    notes += [found.note()] if (found := run._forecast()) else []
     means, stderr = run._moments.means_and_errors()
     return {
         "names": list(run.names),
@@ -92,10 +96,12 @@ def _shared(
         "stderr": stderr,
         "guarantee": method.guarantee(run),
         "notes": (*[_PARTIAL] * (not complete), *notes, *further_notes),
+        "_seconds": seconds,
+        "_settings": _settings(run, method) | {"time_limit": time_limit},
         "complete": complete,
         "confidence": run.confidence,
         "seed": seed,
-        "versions": dict(_versions(solver.name)),
+        "versions": dict(versions(solver.name)),
         "solver_stats": {
             "solver": solver.name,
             "programs": solver.programs,
@@ -106,6 +112,18 @@ def _shared(
         "common": run.common,
         "_spent": run._spent,
     } | shown(run, reporter)
+
+
+def _settings(run: Run, method: Any) -> dict[str, Any]:
+    """Our searches hold their tests' settings in an ``Anytime``. Any other method speaks for itself."""
+    ours = isinstance(method, Select | Sweeping | OrderedMap | Bracketing)
+    found = {"method": method.tests if ours else method}
+    found |= {key: getattr(method, key, None) or None for key in ("within", "monotone") if ours}
+    recorded = run.max_per_system > NEVER
+    return found | {
+        "budget": run.budget,
+        "max_per_system": None if recorded else run.max_per_system,
+    }
 
 
 def _result(run: Run, method: Any, shared: dict[str, Any], open_: Array | None = None) -> Result:
@@ -251,7 +269,9 @@ def _with_stops(
         notes.append(f"max_per_system stopped {listing(run.names, capped)} {left}.")
     # A first stage is not begun unless the budget can finish it.
     spent = not run.remaining or (run.budget is not None and not run.n[open_].all())
-    if spent and (open_ & ~at_cap).any():
+    if run._timed_out and (open_.any() or not run.n.any()):
+        notes.append(f"The time limit came before {aim}. With a store, the same call carries on.")
+    elif spent and (open_ & ~at_cap).any():
         notes.append(f"The budget ran out before {aim}.")
     return shared | {"notes": (*notes, *shared["notes"])} if shared["complete"] else shared
 
@@ -304,7 +324,7 @@ def _reasons(run: Run, tolerance: Tolerance) -> Array:
 
 
 @cache
-def _versions(solver: str) -> dict[str, Any]:
+def versions(solver: str) -> dict[str, Any]:
     language = [part for part in solver.split(":")[:-1] if part in ("cvxpy", "pyomo")]
     packages = ["numpy", "scipy", *BUILT_IN.get(solver, language)]
     found = {"feasopt": __version__, "python": platform.python_version()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -132,6 +132,11 @@ class Sweep(Report):
         from feasopt import plots
 
         return plots.sweep(self, ax=ax)
+
+    def _only(self, systems: Array) -> Self:
+        whole = self._rectangles
+        parts = {name: getattr(whole, name)[systems] for name in ("lower", "value", "upper")}
+        return replace(super()._only(systems), _rectangles=replace(whole, **parts))
 
     def _as_swept(self, region: Region) -> Region:
         """In a ``Box``, a name may be a key such as ``p95(waits)``, which is no output's mean."""

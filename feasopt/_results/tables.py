@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from feasopt_solvers.console import printable
 from feasopt_solvers.program import Array
 
 _ROWS_AT_EACH_END, _OUTPUTS_SHOWN, _REQUIREMENTS_SHOWN = 10, 6, 8
@@ -41,10 +42,11 @@ class Table:
                 (str.ljust if column.words else str.rjust)(cell, max(map(len, cells)))
                 for cell in cells
             ]
-            for column, cells in self._cells(limit)
+            for column, found in self._cells(limit)
+            for cells in [[*map(printable, found)]]
         ]
         lines = ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-        return "\n".join([*lines, "", *map(_printable, self.sentences)])
+        return "\n".join([*lines, "", *(printable(_harmless(s)) for s in self.sentences)])
 
     def as_html(self, limit: int | None) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -60,11 +62,11 @@ class Table:
         rows: Sequence[int | None] = self.rows or range(self.count)
         if limit is not None and len(rows) > limit:
             rows = [*rows[:_ROWS_AT_EACH_END], None, *rows[-_ROWS_AT_EACH_END:]]
-        found = []
+        found: list[tuple[Column, list[str]]] = []
         for column in self.columns:
             cells = ["…" if i is None else column.cell(i) for i in rows]
-            if any(cell for i, cell in zip(rows, cells, strict=True) if i is not None):
-                found.append((column, [*map(_printable, [column.heading, *cells])]))
+            if not found or any(cell for i, cell in zip(rows, cells, strict=True) if i is not None):
+                found.append((column, [*map(_harmless, [column.heading, *cells])]))
         return found
 
 
@@ -99,7 +101,7 @@ def requirements(labels: Sequence[str], tolerance: Any) -> str:
     rest = len(labels) - _REQUIREMENTS_SHOWN
     listed = "; ".join([*labels[:_REQUIREMENTS_SHOWN], *[f"and {rest:,} more"] * (rest > 0)])
     required = f"Required of the means: {listed}. " * bool(labels)
-    return f"{required}{_tolerances(plain(tolerance))}In the table, ± is one standard error."
+    return f"{required}{tolerances(tolerance)}In the table, ± is one standard error."
 
 
 def plain(tolerance: Any) -> Any:
@@ -109,8 +111,8 @@ def plain(tolerance: Any) -> Any:
     return np.asarray(tolerance, dtype=float).tolist()
 
 
-def _tolerances(given: Any) -> str:
-    if isinstance(given, dict):
+def tolerances(given: Any) -> str:
+    if isinstance(given := plain(given), dict):
         shown = [f"{value:g} for {key}" for key, value in given.items()]
     else:
         shown = [f"{value:g}" for value in np.ravel(given)] if np.any(given) else []
@@ -118,7 +120,7 @@ def _tolerances(given: Any) -> str:
     return f"Tolerance: {', '.join(shown)}. " * bool(shown)
 
 
-def _printable(text: str) -> str:
+def _harmless(text: str) -> str:
     """A name must not be able to move the terminal's cursor."""
     return text if text.isprintable() else "".join(map(_escaped, text))
 
@@ -128,4 +130,4 @@ def _escaped(character: str) -> str:
 
 
 def any_of(tolerance: Any) -> bool:
-    return bool(_tolerances(plain(tolerance)))
+    return bool(tolerances(tolerance))

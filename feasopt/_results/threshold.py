@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -90,6 +91,12 @@ class Threshold:
         from feasopt import plots
 
         return plots.threshold(self, ax=ax)
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write a report for the person who decides: one page, which needs no network or script."""
+        from feasopt._report import runs
+
+        runs.write(self, path)
 
     def __repr__(self) -> str:
         return self._table().as_text(ROWS_PRINTED)

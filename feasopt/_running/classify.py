@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -41,13 +42,14 @@ def classify(
     workers: int = 1,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
+    progress: bool | Callable[[Any], object] | None = None,
     report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
     tolerance: Tolerance | None = None,
     monotone: Mapping[str, Any] | None = None,
+    time_limit: float | str | timedelta | None = None,
 ) -> Result:
     """Decide which systems have their mean in the region.
 
@@ -72,7 +74,8 @@ def classify(
     store
         An SQLite file that keeps every replication, to resume from and to reuse.
     progress
-        Whether to show a bar. By default, on long runs in a terminal or notebook.
+        Whether to tell of a long run, by a bar in a terminal or notebook, and by a line now and
+        then elsewhere. A function is called now and then with the result so far instead.
     report
         Outputs or other quantities to estimate without limiting them, in a list, or by short names
         in a mapping. They join the table, the frame and the JSON.
@@ -92,6 +95,9 @@ def classify(
         rises, and -1 if it never rises, as in ``{"wait": -1}`` or ``{"wait": {"tills": -1}}``. Then
         one verdict settles many designs. The guarantee holds if that order is true, and data that
         clearly contradict it raise ``InputError``.
+    time_limit
+        Seconds, a timedelta, or text such as ``"10m"``. No replication is started after that, and
+        what has been proved by then is returned. With a store, the same call carries on.
 
     Raises
     ------

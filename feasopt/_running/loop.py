@@ -39,6 +39,7 @@ class Loop:
                 "`yield systems, counts`, as in `yield run.systems, 100`, before it decides."
             )
         self._steps, self._walk = iter(steps), None
+        self._looks_at_any_time, self._unseen = hasattr(method, "_looks_at_any_time"), False
         self._parts: Iterator[tuple[Array, Array]] = iter(())
         self._advance()
 
@@ -53,11 +54,33 @@ class Loop:
                 rows = rows[(np.arange(depth) < counts[:, None]).ravel()]
         self.reporter.add(Batch(systems, counts, rows[:, dim:]))
         self.run._absorb(Batch(systems, counts, rows[:, :dim]))
+        self._unseen = True
         self._advance()
 
+    def cut_short(self, arrived: Array) -> bool:
+        """End the run with this part, and tell whether ``absorb`` is to be called once more.
+
+        ``arrived`` is how many of its replications each system has. A method whose tests hold at any
+        time gets a last look, at all but first stages that are not whole.
+        """
+        assert self.part is not None
+        (systems, counts), self.run._timed_out = self.part, True
+        whole = (self.run.n[systems] > 0) | (arrived == counts)
+        kept = (arrived > 0) & whole & self._looks_at_any_time
+        self.part = systems[kept], arrived[kept]
+        if not kept.any():
+            self._advance()
+        return bool(kept.any())
+
     def _advance(self) -> None:
+        if self.run._timed_out:
+            if self._looks_at_any_time and self._unseen:
+                next(self._steps, None)
+            self.part, self.finished = None, True
+            return
         self.part = next(self._parts, None)
         if self.part is None and (request := next(self._steps, None)) is not None:
+            self._unseen = False
             self._parts = split(*self._capped(*request), self.run.region.dim)
             self.part = next(self._parts, None)
         self.finished = self.part is None

@@ -25,6 +25,7 @@ from feasopt._results.names import is_an_address, label
 from feasopt._results.reporter import Reporter
 from feasopt._results.summarise import summarise
 from feasopt._running.advice import advising
+from feasopt._running.clock import Clock
 from feasopt._running.loop import Loop
 from feasopt._running.options import Options, new_run
 from feasopt._running.questions import along, classifying, selecting
@@ -86,6 +87,7 @@ class Study:
     def _begin(self, names: Sequence[Any], region: Any, method: Method, options: Options) -> None:
         self._names, self._method, region = names, checked_method(method), as_region(region)
         self._positions: dict[str, int] = {}
+        self._clock = Clock(options.time_limit)
         self._selector = Selector(region, Reported.read(options.report, region))
         self._run = new_run(names, region, options, bool(self._selector.of_baseline))
         reporter = Reporter(self._selector.reported, len(names), self._selector.cloakroom)
@@ -221,7 +223,8 @@ class Study:
     def result(self) -> Any:
         """Return the ``Result`` so far. Before the study is done, it is marked as partial."""
         run = self._run
-        if not self.done and self._supply.inbox.systems and self._supply.pairing is None:
+        stopped_early = not self.done or run._timed_out
+        if stopped_early and self._supply.inbox.systems and self._supply.pairing is None:
             # Rows that wait for the rest of their round still count in the means.
             run = copy.copy(run)
             run._moments = copy.deepcopy(run._moments)
@@ -244,6 +247,8 @@ class Study:
             reused=self._supply.reused(),
             complete=self.done,
             further_notes=self._notes(),
+            seconds=self._clock.elapsed,
+            time_limit=self._clock.limit if self._clock.limit < np.inf else None,
         )
 
     def close(self) -> None:

@@ -106,6 +106,17 @@ class Supply:
             wanted[self.pairing.system] = max(wanted.values())
         return list(wanted.items())
 
+    def arrived(self) -> Array:
+        """Return how many of its replications in the next part each system has, with no gap."""
+        assert self.loop.part is not None
+        ends = {
+            i: min((low for low, _ in self.gaps(i, end)), default=end) for i, end in self.wanted()
+        }
+        paired = np.inf if self.pairing is None else ends[self.pairing.system]
+        systems, counts = self.loop.part
+        reached = np.array([min(ends[i], paired) for i in systems.tolist()], dtype=np.int64)
+        return (reached - self.run.n[systems]).clip(0, counts)
+
     def absorb(self) -> None:
         assert self.loop.part is not None
         (systems, counts), n, pairing = self.loop.part, self.run.n, self.pairing

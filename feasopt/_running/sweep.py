@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 from feasopt._procedures.classifying.anytime import Anytime
@@ -37,11 +38,12 @@ def sweep(
     workers: int = 1,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
+    progress: bool | Callable[[Any], object] | None = None,
     report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
+    time_limit: float | str | timedelta | None = None,
 ) -> Sweep:
     """Settle every listed limit for every system, and keep bounds that answer other questions too.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 from feasopt._procedures.classifying.anytime import Anytime
@@ -38,11 +39,12 @@ def threshold(
     workers: int = 1,
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
+    progress: bool | Callable[[Any], object] | None = None,
     report: Sequence[str] | Mapping[str, str] | None = None,
     check_store: bool = True,
     baseline: Any = None,
     common: bool = False,
+    time_limit: float | str | timedelta | None = None,
 ) -> Threshold:
     """Find the value of one parameter at which a system stops, or starts, meeting its requirements.
 

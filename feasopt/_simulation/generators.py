@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import io
 import pickle
 import random
 from typing import Any
 
 import numpy as np
+
+from feasopt._simulation.packing import packed
 
 # Libraries that take a seed want Python's int, and some a signed 32-bit one.
 HOW_TO_SEED = (
@@ -18,19 +19,16 @@ HOW_TO_SEED = (
 
 def generators_in(system: Any) -> list[Any]:
     """Return the generators that are copied along with a system, as a frozen distribution's is."""
-    import cloudpickle
-
     found = {}
 
-    class Finder(cloudpickle.Pickler):
-        def persistent_id(self, part: Any) -> str | None:
-            if not isinstance(part, np.random.Generator | np.random.RandomState | random.Random):
-                return None
-            if not isinstance(part, random.SystemRandom):
-                found[id(part)] = part
-            return "a generator"
+    def is_one(part: Any) -> bool:
+        if not isinstance(part, np.random.Generator | np.random.RandomState | random.Random):
+            return False
+        if not isinstance(part, random.SystemRandom):
+            found[id(part)] = part
+        return True
 
-    Finder(io.BytesIO()).dump(system)
+    packed(system, seen=is_one)
     return list(found.values())
 
 

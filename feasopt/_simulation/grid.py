@@ -95,8 +95,8 @@ def count_of(values: Sequence[Any]) -> int:
 
 def check_signature(f: Any, names: Collection[str]) -> None:
     function, first = (f.f, ["rng", "n"]) if isinstance(f, Batched) else (f, ["rng"])
-    if hasattr(function, "_check_parameters"):
-        function._check_parameters(names)
+    if hasattr(command := getattr(function, "func", function), "_check_parameters"):
+        command._check_parameters([*getattr(function, "keywords", ()), *names])
     try:
         inspect.signature(function).bind(*first, **dict.fromkeys(names))
     except ValueError:  # a built-in that has no signature

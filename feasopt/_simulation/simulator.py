@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +12,22 @@ from typing import Any
 
 from feasopt._simulation import streams
 from feasopt._simulation.systems import Batched
-from feasopt._simulation.tasks import Job, Outcome, perform, perform_for_a_while
+from feasopt._simulation.tasks import (
+    REPORT_SECONDS,
+    Job,
+    Outcome,
+    perform_for_a_while,
+    replicated,
+    starts,
+)
 from feasopt._simulation.workers import Task, Workers
 
 _SYSTEMS_IN_A_TASK = 32
+_QUICKEST = 1e-9  # seconds, for a call that was too quick to time
+
+
+class OutOfTime(Exception):
+    """The deadline has passed, with replications still to start."""
 
 
 class Simulator:
@@ -27,8 +41,11 @@ class Simulator:
         workers: Workers | None,
         describe: Callable[[int, int], str],
         common: bool,
+        deadline: float,
     ) -> None:
-        self._common = common
+        self._common, self._deadline = common, deadline
+        # The seconds that a call has lately taken.
+        self._pace = math.inf
         self.names, self.system, self.seed = names, system, seed
         self._workers, self._describe, self._run = workers, describe, uuid.uuid4().hex
         self._keys: dict[int, int] = {}
@@ -37,14 +54,16 @@ class Simulator:
     def is_batched(self, i: int) -> bool:
         return isinstance(self.system(i), Batched)
 
-    def jobs(self, i: int, ranges: Sequence[tuple[int, int]]) -> Iterator[Job]:
+    def jobs(
+        self, i: int, ranges: Sequence[tuple[int, int]], needed: tuple[str, ...] = ()
+    ) -> Iterator[Job]:
         """Yield the jobs that cover some ranges of a system's replications."""
         if i not in self._keys:
             self._keys[i] = streams.key_of(self.names[i], self._common)
         covered = 0
         for low, high in ranges:
             if not self.is_batched(i):
-                yield Job(i, self._keys[i], low, high)
+                yield Job(i, self._keys[i], low, high, needed)
             while self.is_batched(i) and max(low, covered) < high:
                 first, covered = streams.block_around(max(low, covered))
                 yield Job(i, self._keys[i], first, covered)
@@ -53,8 +72,20 @@ class Simulator:
         if self._workers is not None:
             yield from self._in_parallel(jobs, self._workers)
             return
-        for job in jobs:
-            yield from perform(job, self.system(job.system), self.seed)
+        # The systems take turns, so that a drift in live measurements falls on them all alike.
+        turns = deque((job, iter(starts(job, self.system(job.system)))) for job in jobs)
+        while turns:
+            job, firsts = turns[0]
+            if (first := next(firsts, None)) is None:
+                turns.popleft()
+                continue
+            self.check_the_time()
+            yield replicated(job, first, self.system(job.system), self.seed)
+            turns.rotate(-1)
+
+    def check_the_time(self) -> None:
+        if time.time() >= self._deadline:
+            raise OutOfTime
 
     def salvaged(self) -> list[Outcome]:
         """Return what the workers had finished, but not handed over, when the run was stopped."""
@@ -67,17 +98,24 @@ class Simulator:
 
         def next_task(free: int) -> Task | None:
             nonlocal left
-            share, mine = -(-left // free), list[Job]()
+            # Slow replications go out singly and in turn, so that no worker sits on a queue of them.
+            share = min(-(-left // free), max(int(REPORT_SECONDS / self._pace), 1))
+            mine: list[Job] = []
+            if time.time() >= self._deadline:
+                return None
             while queue and share > 0 and len(mine) < _SYSTEMS_IN_A_TASK:
                 job = queue.popleft()
                 if job.end - job.first > share and not self.is_batched(job.system):
-                    queue.appendleft(replace(job, first=job.first + share))
+                    queue.append(replace(job, first=job.first + share))
                     job = replace(job, end=job.first + share)
                 mine.append(job)
                 share, left = share - (job.end - job.first), left - (job.end - job.first)
             return self._task(mine, workers) if mine else None
 
         for task, done in workers.run(next_task):
+            if done:
+                seconds = sum(each.seconds for each in done) / sum(e.end - e.first for e in done)
+                self._pace = max(seconds, _QUICKEST)
             yield from done
             # A worker reports early with slow replications; what it did not reach goes back.
             reached = {(outcome.system, outcome.first): outcome.end for outcome in done}
@@ -88,6 +126,8 @@ class Simulator:
                 if first < job.end:
                     queue.appendleft(replace(job, first=first))
                     left += job.end - first
+        if queue:
+            raise OutOfTime
 
     def _task(self, jobs: list[Job], workers: Workers) -> Task:
         for i in {job.system for job in jobs} - self._packed.keys():
@@ -95,12 +135,17 @@ class Simulator:
         systems = {job.system: self._packed[job.system] for job in jobs}
 
         def split() -> list[Task]:
-            return [self._task([call], workers) for job in jobs for call in self._calls(job)]
+            return [self._task([one], workers) for job in jobs for one in self._calls(job)]
 
         def describe() -> str:
             return self._describe(jobs[0].system, jobs[0].first)
 
-        return Task(perform_for_a_while, (jobs, systems, self.seed, self._run), describe, split)
+        return Task(
+            perform_for_a_while,
+            (jobs, systems, self.seed, self._run, self._deadline),
+            describe,
+            split,
+        )
 
     def _calls(self, job: Job) -> list[Job]:
         if self.is_batched(job.system):

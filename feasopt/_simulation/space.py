@@ -23,6 +23,7 @@ from feasopt._simulation.grid import (
     system_of,
 )
 from feasopt._simulation.systems import Batched, Unlisted
+from feasopt_solvers.console import printable
 from feasopt_solvers.errors import InputError
 
 
@@ -67,7 +68,7 @@ class Space:
 
     def __repr__(self) -> str:
         shape = " × ".join(f"{len(values):,} {name}" for name, values in self._levels.items())
-        return f"<Space: {shape}{', with a condition' * bool(self._conditions)}>"
+        return printable(f"<Space: {shape}{', with a condition' * bool(self._conditions)}>")
 
     @property
     def _size(self) -> int:

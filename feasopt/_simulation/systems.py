@@ -199,6 +199,8 @@ def unpack(systems: Any) -> tuple[Sequence[Any], Normal | list[Any]]:
                 "functools.partial, and pass a Normal on its own."
             )
         checked.add(kind)
+        if hasattr(command := getattr(function, "func", function), "_check_parameters"):
+            command._check_parameters(getattr(function, "keywords", ()), quiet=True)
     return names, listed
 
 

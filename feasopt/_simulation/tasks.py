@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 import time
 import traceback
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -13,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from feasopt._simulation import outputs, streams
+from feasopt._simulation.command import NEEDED, Printed
 from feasopt._simulation.generators import generators_in, state_of
 from feasopt._simulation.systems import Batched
 from feasopt._simulation.turnstile import turnstile_of
 
 # A worker reports back this often, so that little finished work is ever out of the store's reach.
-_REPORT_SECONDS = 0.04
+REPORT_SECONDS = 0.04
 # Whether a simulator draws from its rng is watched for this many replications. It costs a little.
 WATCHED = 100
 _COPIES_KEPT = 256
@@ -27,12 +27,16 @@ _this_thread = threading.local()
 
 @dataclass(frozen=True)
 class Job:
-    """Replications ``first`` up to ``end`` of one system; for a batched one, exactly one block."""
+    """Replications ``first`` up to ``end`` of one system; for a batched one, exactly one block.
+
+    ``needed`` names the outputs that the run will use, if it knows them by name.
+    """
 
     system: int
     key: int
     first: int
     end: int
+    needed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Outcome:
 
     From a worker, ``call`` counts the earlier calls of that worker's copy of the system, and
     ``own_generator`` says that the copy holds a generator which it does not seed from rng.
-    ``shared`` names what made it wait for other threads.
+    ``shared`` names what made it wait for other threads. ``account`` tells how a program ran.
     """
 
     system: int
@@ -55,28 +59,26 @@ class Outcome:
     call: int | None = None
     own_generator: bool = False
     shared: str | None = None
-
-
-def perform(job: Job, system: Any, seed: int) -> Iterator[Outcome]:
-    """Call the simulator, once for each outcome taken."""
-    return (_call(job, first, system, seed) for first in _starts(job, system))
+    account: str = ""
 
 
 def perform_for_a_while(
-    jobs: list[Job], systems: dict[int, Any], seed: int, run: str
+    jobs: list[Job], systems: dict[int, Any], seed: int, run: str, deadline: float
 ) -> list[Outcome]:
-    """Do jobs in order, in a worker, until it is time to report or one has failed."""
-    done, started = [], time.perf_counter()
+    """Do jobs in order, in a worker, until it is time to report or to stop, or one has failed."""
+    done, started = list[Outcome](), time.perf_counter()
     for job in jobs:
         packed = systems[job.system]
         copy = _copies()(packed, run, job.system) if isinstance(packed, bytes) else None
         system = packed if copy is None else copy.system
-        for first in _starts(job, system):
-            call = partial(_call, job, first, system, seed)
+        for first in starts(job, system):
+            if time.time() >= deadline:
+                return done
+            call = partial(replicated, job, first, system, seed)
             if threading.current_thread() is not threading.main_thread():
                 call = partial(_among_threads, call, run, [system] * (copy is None))
             done.append(call() if copy is None else copy.watch(call))
-            if done[-1].problem or time.perf_counter() - started > _REPORT_SECONDS:
+            if done[-1].problem or time.perf_counter() - started > REPORT_SECONDS:
                 return done
     return done
 
@@ -121,29 +123,42 @@ def _copies() -> Any:
 
 
 def _among_threads(call: Any, run: str, systems: list[Any]) -> Outcome:
-    outcome, shared = turnstile_of(run).through(call, systems)
+    outcome, shared = turnstile_of(run).through(call, systems, _repeatable)
     return replace(outcome, shared=shared)
 
 
-def _starts(job: Job, system: Any) -> range:
+def _repeatable(outcome: Outcome) -> dict[Any, str]:
+    """Return each output that should come out the same from the same stream, as text."""
+    if outcome.problem is not None or outcome.account or not outcome.used_rng:
+        return {}
+    named = outcome.data.items() if isinstance(outcome.data, dict) else enumerate(outcome.data)
+    return {key: repr(np.asarray(value).tolist()) for key, value in named}
+
+
+def starts(job: Job, system: Any) -> range:
     return range(job.first, job.first + 1 if isinstance(system, Batched) else job.end)
 
 
-def _call(job: Job, first: int, system: Any, seed: int) -> Outcome:
+def replicated(job: Job, first: int, system: Any, seed: int) -> Outcome:
     end = job.end if isinstance(system, Batched) else first + 1
     rng, started = streams.generator(seed, job.key, first), time.perf_counter()
-    before = rng.bit_generator.state if first < WATCHED else None
+    before, account = rng.bit_generator.state if first < WATCHED else None, ""
+    token = NEEDED.set(job.needed)
     try:
         if isinstance(system, Batched):
             data: Any = outputs.as_block(system.f(rng, end - first), end - first)
         else:
-            data = outputs.as_record(system(rng))
+            data = outputs.as_record(returned := system(rng))
+            account = returned.account if isinstance(returned, Printed) else ""
     except outputs.BadOutput as problem:
         return Outcome(job.system, first, end, problem=str(problem))
     except (Exception, SystemExit) as error:
         return Outcome(job.system, first, end, problem=f"it raised {error!r}", cause=error)
+    finally:
+        NEEDED.reset(token)
     used = before is None or _touched(rng, before)
-    return Outcome(job.system, first, end, time.perf_counter() - started, data, used)
+    seconds = time.perf_counter() - started
+    return Outcome(job.system, first, end, seconds, data, used, account=account)
 
 
 def _touched(rng: np.random.Generator, before: Any) -> bool:

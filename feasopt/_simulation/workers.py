@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -14,6 +15,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from feasopt._inputs import checks
+from feasopt._simulation.packing import packed
+from feasopt._simulation.programs import kill_group
 from feasopt_solvers.errors import FeasoptError, InputError, SimulationError
 
 RETRIES = 3
@@ -66,10 +69,8 @@ class Workers:
         """Make a lambda, a closure or a notebook's function fit for any executor."""
         if isinstance(self._executor, futures.ThreadPoolExecutor):
             return thing
-        import cloudpickle
-
         try:
-            return cloudpickle.dumps(thing)
+            return packed(thing)
         except Exception as error:
             raise InputError(
                 f"{what} cannot be sent to a worker: {error}. Open files and connections inside "
@@ -151,10 +152,16 @@ class Workers:
 
     def _stop_pool(self) -> None:
         if self._executor is not None:
-            pids = list(getattr(self._executor, "_processes", None) or ())
-            self._executor.shutdown(wait=True, kill_workers=True)
-            for pid in pids:
-                _kill_group(pid)
+            # To kill workers, loky needs psutil or pgrep. So they are taken off its hands.
+            listed = getattr(self._executor, "_processes", None) or {}
+            processes = list(listed.values())
+            listed.clear()
+            self._executor.shutdown(wait=False, kill_workers=True)
+            for process in processes:
+                kill_group(process.pid)
+                process.terminate()  # It may be too young to have a group.
+            for process in processes:
+                process.join()
             self._executor = None
 
     def close(self) -> None:
@@ -165,23 +172,32 @@ class Workers:
         self._flying.clear()
 
 
-def _kill_group(worker: int) -> None:
-    """Kill a worker's programs at one stroke. One by one, it might start another meanwhile."""
-    if hasattr(os, "killpg"):
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(worker, signal.SIGKILL)
-
-
 def _start_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and outlive it neither here nor in a simulator's programs."""
+    """Leave Ctrl-C to the parent, and outlive it neither here nor in a simulator's programs.
+
+    A worker leads a session of its own. As a mere group it would be stopped for ever if one of its
+    programs touched the terminal.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent or os.name == "nt":
-            time.sleep(0.2)
-        _kill_group(os.getpid())
+        _wait_for_the_end_of(parent)
+        kill_group(os.getpid())
         os._exit(1)
 
-    if hasattr(os, "setpgid"):
-        os.setpgid(0, 0)
+    if hasattr(os, "setsid"):
+        os.setsid()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_the_end_of(parent: int) -> None:
+    """On Windows an orphan keeps its parent's number, so the parent itself must be waited on."""
+    if sys.platform == "win32":
+        import _winapi
+
+        with suppress(OSError):  # It has ended already.
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        return
+    while os.getppid() == parent:
+        time.sleep(0.2)

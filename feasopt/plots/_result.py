@@ -13,6 +13,7 @@ from feasopt._procedures.protocol import percent
 from feasopt._regions.constraints import Rows
 from feasopt._regions.region import Region, region_of
 from feasopt._requirements.meaning import meaning_of
+from feasopt._results.limits import that_matter
 from feasopt._results.result import Result
 from feasopt.plots import _region, _style
 from feasopt.rules._heuristics import output_level
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 # The most systems that get a name on an axis, and an interval or rectangle.
 _LISTED, _OUTLINED = 30, 200
+# The most that get a name in the plane.
+_NAMED = 15
 
 
 def result(result: Result, ax: Axes | None = None) -> Axes:
@@ -96,7 +99,13 @@ def _plane(ax: Axes, result: Result) -> None:
     named = 0 < len(shown) <= _style.MOST_NAMED
     _mark(ax, result, shown, means[:, 0], means[:, 1], entries, "beside" if named else loc)
     if named:
-        _style.name_points(ax, means[:, 0], means[:, 1], [result.names[i] for i in shown])
+        # In a crowd, only those that matter most get a name.
+        chosen = np.isin(shown, (ranked := that_matter(result))[np.isin(ranked, shown)][:_NAMED])
+        names = [
+            result.names[i] if is_chosen else None
+            for i, is_chosen in zip(shown, chosen, strict=True)
+        ]
+        _style.name_points(ax, means[:, 0], means[:, 1], names)
 
 
 def _line(ax: Axes, result: Result) -> None:

@@ -50,18 +50,19 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
 
 
 def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
-    """Write each name clear of the rest and of the points. The axes must be final."""
+    """Write each name clear of the rest and of the points, but for None. The axes must be final."""
     import textalloc
 
     figure: Any = ax.get_figure()
-    size = 9 if len(names) <= 15 else 7 if len(names) <= 40 else 5.5
+    named = [k for k, name in enumerate(names) if name is not None]
+    size = 9 if len(names) <= 8 else 7.5
     figure.draw_without_rendering()  # so that the layout has given the axes their size
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     textalloc.allocate(
         ax,
-        x,
-        y,
-        [literal(_short(name), _LONGEST_NAME) for name in names],
+        x[named],
+        y[named],
+        [literal(short(names[k]), _LONGEST_NAME) for k in named],
         x_scatter=x,
         y_scatter=y,
         textsize=size,
@@ -74,7 +75,7 @@ def name_points(ax: Axes, x: Any, y: Any, names: Sequence[Any]) -> None:
     )
 
 
-def _short(name: Any) -> Any:
+def short(name: Any) -> Any:
     """A design's name that is too long keeps its values, which tell it from the others."""
     if len(str(name)) > _LONGEST_NAME and hasattr(name, "parameters"):
         return ", ".join(map(shown_value, name.parameters.values()))

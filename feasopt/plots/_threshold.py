@@ -56,7 +56,7 @@ def threshold(threshold: Threshold, ax: Axes | None = None) -> Axes:
     for panel, shown, title in zip(axes, views, ("the whole range", "close up"), strict=False):
         y, stderr = (part[shown] for part in limit.estimate)
         drawn = _probes(panel, x[shown], y, stderr, probes.verdicts[shown])
-        drawn.append((panel.axhline(limit.value, color=_style.BOUNDARY, lw=1.2), "the limit"))
+        drawn.append((panel.axhline(limit.values[0], color=_style.BOUNDARY, lw=1.2), "the limit"))
         if len(ends) == 2:
             bracket = " to ".join(shown_value(values[i]) for i in sorted(ends))
             drawn.append((panel.axvspan(*x[ends], color="#E69F00", alpha=0.3, zorder=0), bracket))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from feasopt_solvers.console import printable
 from feasopt_solvers.errors import InputError, Unsupported, unknown
 from feasopt_solvers.forms import cvxpy, json, lowering, pyomo
 from feasopt_solvers.forms.reach import FORMS, NO_FORM, SUFFIXES, obstacles_to
@@ -224,7 +225,7 @@ class Program(Parts):
         return None if changes is None else self._with(**changes)
 
     def __str__(self) -> str:
-        return format_program(self)
+        return printable(format_program(self))
 
     __repr__ = __str__
 

@@ -58,12 +58,19 @@ def test_wrong_picks_with_a_skewed_objective():
     at_most(np.mean([call(rng=k).best != 0 for k in range(100)]), 0.05, 100)
 
 
-def test_the_levels_add_up_to_alpha():
-    study = fo.Study.select(range(11), SECOND, minimize=0, confidence=0.9)
-    contest = study._method.contest
-    assert contest.bounds.above.beta == contest.judge.inside.test.beta
-    total = contest.bounds.below.beta + contest.judge.outside.beta + 10 * contest.bounds.above.beta
-    assert total == pytest.approx(0.1)
+@pytest.mark.parametrize("count", [1, 2, 11, 40])
+@pytest.mark.parametrize("common", [False, True])
+@pytest.mark.parametrize("region", [None, SECOND])
+def test_the_levels_add_up_to_alpha(count, common, region):
+    study = fo.Study.select(range(count), region, minimize=0, confidence=0.9, common=common)
+    contest, rivals = study._method.contest, max(count - 1, 1)
+    lower, upper = (test.beta for test in contest.scores.tests)
+    each = upper + (contest._test.beta if contest._history else 0)
+    passing, failing = 0, 0
+    if region:
+        passing, failing = contest.judge.inside.test.beta, contest.judge._tests[0][1].beta
+    assert passing <= each and count * passing <= 0.1 + 1e-12
+    assert lower + failing + rivals * each == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("objective", [0, [3, 1, 2], None])
@@ -239,7 +246,7 @@ def test_a_failure_carries_the_partial_selection():
         (None, {}, "nothing to simulate"),
         (None, {"minimize": "cost", "tolerance": 1}, "within="),
         ("wait <= 5", {"minimize": "cost * wait"}, "weighted sum"),
-        ("wait <= 5", {"minimize": "cost / wait"}, "weighted sum"),
+        ("wait <= 5", {"minimize": "p95(wait)"}, r"P\(wait > c\)"),
         ("wait <= 5", {"minimize": "cost <= 3"}, "no limit"),
         ("wait <= 5", {"minimize": {"staff=1": 1}}, "lack a system"),
         ("wait <= 5", {"minimize": [1, 2]}, "one number for each"),

@@ -1,6 +1,7 @@
 """What a result says of each verdict."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,8 @@ def test_a_capped_system_is_told_how_many_more_and_not_that_it_is_on_the_boundar
     capped = fo.classify(systems, region, max_per_system=400, rng=0)
     assert "boundary" not in str(capped)
     i = np.argmin(np.abs(capped.means[:, 0] / capped.stderr[:, 0] + 2))
-    told = int(capped.cautions[i].split("about ")[1].split()[0].replace(",", ""))
-    assert 400 + told == pytest.approx(np.median(fo.classify(systems, region, rng=0).n), rel=0.25)
+    least, most = (int(k) for k in re.findall(r"\b\d\d+", capped.cautions[i].replace(",", "")))
+    assert least < np.median(fo.classify(systems, region, rng=0).n) - 400 < most
     on_it = fo.classify(fo.Normal([0.0]), region, confidence=0.999, rng=0)
     assert on_it.cautions[0] == "x[0]: on or very near the boundary"
 

@@ -47,6 +47,8 @@ class Anytime:
     bounds: Any = None
     step: float = 0.0
     constant: Any = None
+    # A round that the time limit cuts short can still be judged.
+    _looks_at_any_time = True
 
     def __post_init__(self) -> None:
         schedule.check(self.n0, self.step)

@@ -17,6 +17,7 @@ from feasopt._evidence.record import Record, Sample
 from feasopt._evidence.student import Student
 from feasopt._procedures.classifying import undecided
 from feasopt._procedures.denominators import Denominators
+from feasopt._procedures.forecast import NEVER
 from feasopt._procedures.protocol import Run, percent
 from feasopt._procedures.schedule import Progress
 from feasopt._procedures.tolerances import checked_zones
@@ -65,6 +66,7 @@ class Judge:
         body, self.epsilon = zoned.wide, zoned.epsilon * zoned.wide.uses.any(axis=1)
         self.denominators, self.loose = Denominators.of_constraints(run, body.labels), zoned.given
         self.zones = zoned
+        run.solver.insist_on_region(run.region._body)
         self.record = self._narrow = Record(run, body, settings.bounds, settings.constant)
         if zoned.narrow is not body:
             self._narrow = Record(run, zoned.narrow, settings.bounds, settings.constant)
@@ -80,7 +82,7 @@ class Judge:
         self._vacuous = needing_no_data(run, body, self.epsilon)
         self.passed = self._vacuous.copy()
         self.failed, self.granted = np.zeros((2, *self.passed.shape), dtype=bool)
-        self._more = np.zeros((2, len(run.n)), dtype=np.int64)
+        self._looked_at = np.zeros(len(run.n), dtype=bool)
 
     @classmethod
     def of_every_system(cls, run: Run, settings: Settings, first_look: int | None) -> Judge:
@@ -89,6 +91,7 @@ class Judge:
         beta = (1 - run.confidence) / (len(run.n) if settings.scope == "all" else 1)
         judge = cls(run, settings, (beta, beta), first_look)
         run.explain(judge._cautions)
+        run._forecast = lambda: undecided.outlook(judge, run.systems)
         return judge
 
     def reopen(self, systems: Array) -> None:
@@ -111,6 +114,7 @@ class Judge:
             sample = self.record.sample(systems)
             inside, outside, each = self._progress(sample)
             self.passed[systems], self.failed[systems] = (inside >= 1).T, (each >= 1).T
+            self._looked_at[systems] = True
             shares = np.array([self._to_pass(inside, systems), outside])
             feasible, infeasible = shares >= 1
             # Both can hold within the tolerance, where either is right: the mean's side settles it.
@@ -131,20 +135,33 @@ class Judge:
             found[tiers == tier] = self._tests[tier][0].test.boundary(n)
         return found
 
+    def waiting(self, among: Array) -> Array:
+        """Return those that have been looked at, and that more replications could settle."""
+        run = self.run
+        return among[(self._looked_at & (run.n > 1) & ~run.decided & ~run._shelved)[among]]
+
+    def standing_of(self, systems: Array) -> Iterator[tuple[Array, Progress, Student, Array]]:
+        """Yield groups with their progress, their test for a pass, and each constraint's progress."""
+        for group in self._groups(systems):
+            inside, outside, _ = self._progress(self.record.sample(group))
+            inside[self.granted[group].T] = np.inf
+            shares = np.array([inside.min(axis=0), outside])
+            test = self._tests[self.tier[group[0]]][0].test
+            yield group, Progress(self.run.n[group], shares, self.boundary(group)), test, inside
+
     def more(self, systems: Array) -> Array:
         """Return how many further replications like those so far would bring each a verdict."""
-        more, counted_at = self._more
-        for group in self._groups(systems[counted_at[systems] != self.run.n.sum()]):
+        more = np.zeros(len(self.run.n), dtype=np.int64)
+        for group in self._groups(systems):
             sample, n = self.record.sample(group), self.run.n[group]
             low = np.searchsorted(COUNTS, n, side="right")
-            high = np.full(len(n), np.searchsorted(COUNTS, n.max() + undecided.MOST_MORE))
+            high = np.full(len(n), np.searchsorted(COUNTS, n.max() + NEVER))
             while (low < high).any():
                 middle = np.minimum((low + high) // 2, high)
                 inside, outside, _ = self._progress(sample.at(COUNTS[middle]))
                 enough = (self._to_pass(inside, group) >= 1) | (outside >= 1)
                 low, high = np.where(enough, low, middle + 1), np.where(enough, middle, high)
-            more[group] = np.minimum(COUNTS[high] - n, undecided.MOST_MORE)
-        counted_at[systems] = self.run.n.sum()
+            more[group] = np.minimum(COUNTS[high] - n, NEVER)
         return more[systems]
 
     def _groups(self, systems: Array) -> list[Array]:
@@ -182,8 +199,7 @@ class Judge:
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         run = self.run
         yield from self.cautions_on(np.flatnonzero(run.decided), outputs)
-        if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1) & ~run._shelved)):
-            yield from undecided.advice(self, open_, outputs)
+        yield from undecided.advice(self, run.systems, outputs)
 
 
 def needing_no_data(run: Run, body: Body, epsilon: Array) -> Array:

@@ -124,7 +124,7 @@ class _Line(NamedTuple):
     middle: float
     level: float
     slope: float
-    count: float
+    total: float
     spread: float
     squares: float
 
@@ -141,6 +141,6 @@ class _Line(NamedTuple):
         root, effort = self.middle - self.level / self.slope, variance / self.slope**2
         return (
             root,
-            np.sqrt(effort * (1 / self.count + (root - self.middle) ** 2 / self.spread)),
+            np.sqrt(effort * (1 / self.total + (root - self.middle) ** 2 / self.spread)),
             effort,
         )

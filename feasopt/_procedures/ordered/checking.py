@@ -93,7 +93,9 @@ class Check:
         """Sample until each parameter has shown its effect, or has had a fair chance to."""
         if len(probes := self.probes):
             yield self.run.first_stage(n0, probes)
-            self.look(probes)
+            self.look(probes[self.run.n[probes] > 0])
+            if not self.run.n[probes].all():  # The time ran out, so the order must not be trusted.
+                yield probes, 0
         while True:
             self._measure()
             wanted = [pair for key in self._probes for pair in self._to_probe(key)]
@@ -181,7 +183,8 @@ class Check:
 
     def _refuse(self, pairs: Sequence[Pair]) -> None:
         """Raise for a pair that is clearly the wrong way round, by the guarded margins."""
-        level = _FALSE_ALARM / (len(self.claims) * max(int(np.count_nonzero(self.run.n)), 2) ** 2)
+        tried = max(int(np.count_nonzero(self.run.n)), 2)
+        level = _FALSE_ALARM / (max(len(self.claims), 1) * tried**2)
         test = Student(10.0 ** math.floor(math.log10(level)))
         for pair in (pair for pair in pairs if self._z(*pair) > _SUSPECT):
             value, up, down = self._estimate(pair.claim, np.array(pair[1:]), test)

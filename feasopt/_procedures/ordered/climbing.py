@@ -35,6 +35,7 @@ from feasopt._procedures.selecting.levels import Levels
 from feasopt._procedures.selecting.procedure import Select
 from feasopt._procedures.selecting.race import race
 from feasopt._requirements.monotone import Monotone
+from feasopt_solvers.errors import InputError
 from feasopt_solvers.program import Array
 
 # A failure is cheap if it takes at most this many first stages.
@@ -71,6 +72,11 @@ class Climbing(Select):
             contest.signs = signs * int(self.objective.sign)
             return _simulated(contest, self.tests.step)
         if self.lattice is not None and self.cost is not None:
+            if not order.signs.any():
+                raise InputError(
+                    "monotone= gives no order for any requirement, so a space this large cannot be "
+                    "searched. Declare each limited quantity as a whole; a curved one has no order."
+                )
             contest.ascent = Ascent(self.lattice, self.cost)
         return _known(contest)
 
@@ -223,7 +229,7 @@ def _next_to_settle(contest: OrderedContest) -> int | None:
         ~run._exhausted[rivals] & ((run.n[rivals] > 0) | bool(len(order.affordable(rivals))))
     ]
     # One that has had as much as is left of the budget lets dearer ones have their turn.
-    if (patient := run.n[rivals] < run.remaining).any():
+    if (patient := run.n[rivals] < run._foreseeable).any():
         rivals = rivals[patient]
     if not len(rivals):
         return None

@@ -33,6 +33,7 @@ class OrderedMap:
     tests: Anytime
     monotone: Any
     search: Search = field(init=False)
+    _looks_at_any_time = True
 
     def steps(self, run: Run) -> Steps:
         designs = Designs.of(run.names)
@@ -40,6 +41,7 @@ class OrderedMap:
         order = Order(run, designs, monotone, self.tests, 1 - run.confidence)
         self.search = Search(order, self.tests.step)
         run.explain(self._cautions)
+        run._forecast = lambda: undecided.outlook(order.judge, run.systems)
         return self._steps(self.search)
 
     def guarantee(self, run: Run) -> str:
@@ -60,8 +62,7 @@ class OrderedMap:
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         order, run = self.search.order, self.search.run
         yield from self.search.cautions(np.flatnonzero(run.decided & ~order.inferred), outputs)
-        if finished and len(open_ := np.flatnonzero(~run.decided & (run.n > 1) & ~run._shelved)):
-            yield from undecided.advice(order.judge, open_, outputs)
+        yield from undecided.advice(order.judge, run.systems, outputs)
 
 
 def settle(search: Search, most: float = np.inf) -> Steps:
@@ -82,7 +83,7 @@ def settle(search: Search, most: float = np.inf) -> Steps:
         settles = _would_settle(order, candidates, _some(open_, _COUNTED, rng))
         worth = (1 + settles * max(len(open_) / _COUNTED, 1)) / need[candidates]
         chosen = _unrelated(order, candidates[np.argsort(-worth, kind="stable")])
-        chosen = schedule.affordable(chosen, need[chosen], run.remaining)
+        chosen = schedule.affordable(chosen, need[chosen], run._foreseeable)
         fresh = run.n[chosen] == 0
         yield from search.sample(np.append(order.affordable(chosen[fresh]), chosen[~fresh]))
 

@@ -12,15 +12,17 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from feasopt._evidence.cautions import Caution
+from feasopt._evidence.guards import PATIENCE
 from feasopt._procedures import schedule
 from feasopt._procedures.classifying import undecided
 from feasopt._procedures.classifying.judge import Settings, how_exact
+from feasopt._procedures.forecast import Forecast, rounded_up
 from feasopt._procedures.ordered.aiming import CLEAR, Belief, believe, is_plain
 from feasopt._procedures.ordered.lattice import Lattice
 from feasopt._procedures.ordered.probes import AIM, END, PROOF, Probes
@@ -58,6 +60,7 @@ class Bracketing:
     continuous: bool
     tests: Settings
     probes: Probes = field(init=False)
+    _looks_at_any_time = True
     changes_twice: Array = field(default_factory=lambda: np.zeros(0, dtype=int), init=False)
 
     def steps(self, run: Run) -> Steps:
@@ -67,6 +70,7 @@ class Bracketing:
         self._insured_at, self._last_root = 10 * self.probes.n0, np.nan
         self._proving: list[int] = []
         run.explain(self._cautions)
+        run._forecast = self._forecast
         self._ends = self._at([0, self.top], END)
         run.first_stage(self.probes.n0, self._ends)
         return self._search()
@@ -103,7 +107,11 @@ class Bracketing:
             return FOUND if high - low <= self._reach(low) else None
         if (passed is None and failed is None) or not run.decided[self._ends].all():
             return None
-        if len(believe(self.probes).against) or not all(map(self.probes.is_taken, self._survey())):
+        if (
+            len(believe(self.probes).against)
+            or self._unsurveyed()
+            or len(self._leaning_the_other_way())
+        ):
             return None
         return NONE_FEASIBLE if passed is None else ALL_FEASIBLE
 
@@ -148,10 +156,40 @@ class Bracketing:
 
     def _no_change(self) -> Steps:
         """Look inside the range, and then prove its ends."""
-        if new := [place for place in self._survey() if not self.probes.is_taken(place)]:
+        if new := self._unsurveyed():
             yield from self._until_clear(self._at(new, AIM), most=self.probes.n0)
+        elif len(leaning := self._leaning_the_other_way()):
+            yield from self._sample(leaning)
         else:
             yield from self._sample(self._ends[~self.run.decided[self._ends]], to_prove=True)
+
+    def _unsurveyed(self) -> list[int]:
+        """Return the places to try before it is said that nothing changes.
+
+        Between two that fail different constraints, there may be a stretch that meets them all.
+        """
+        probes, tried = self.probes, self.probes.tried()
+        places, broken = probes.places[tried].tolist(), probes.g[:, tried] > 0
+        apart = (
+            ~(broken[:, :-1] & broken[:, 1:]).any(axis=0)
+            & broken[:, :-1].any(axis=0)
+            & broken[:, 1:].any(axis=0)
+        )
+        wanted = [self.top * k // _SURVEY for k in range(_SURVEY + 1)]
+        wanted += [(places[k] + places[k + 1]) // 2 for k in np.flatnonzero(apart)]
+        return [place for place in wanted if not probes.is_taken(place)]
+
+    def _leaning_the_other_way(self) -> Array:
+        """Return the probes whose mean is on the other side from the ends', and not yet clearly."""
+        run, tried = self.run, self.probes.tried()
+        outside = self.probes.g[:, tried].max(axis=0) > 0
+        usual = self.probes.z[self._ends].sum() > 0
+        return tried[
+            (outside != usual)
+            & ~run.decided[tried]
+            & ~run._exhausted[tried]
+            & (run.n[tried] < PATIENCE)
+        ]
 
     def _aim(self, belief: Belief) -> Steps:
         """Straddle the root, and sample until the believed bracket has shrunk."""
@@ -317,9 +355,6 @@ class Bracketing:
         found = (self.probes.at(place, purpose) for place in dict.fromkeys(places))
         return np.array([i for i in found if i is not None], dtype=int)
 
-    def _survey(self) -> list[int]:
-        return [self.top * k // _SURVEY for k in range(_SURVEY + 1)]
-
     def _reach(self, place: float) -> int:
         """Return how many places a bracket may span, from this one up."""
         start = min(int(place), max(self.top - 1, 0))
@@ -351,10 +386,23 @@ class Bracketing:
                 f"Feasibility changes twice, so there is no one threshold: it is {', then '.join(seen)}. "
                 "Search on each side of the middle one, or classify a grid.",
             )
-        elif finished and self.status() is None:
-            open_ = np.flatnonzero((self.probes.judged.n > 0) & ~run.decided & ~run._shelved)
-            yield from (
-                undecided.advice(judge, open_[np.argsort(-run.n[open_])[:2]], outputs)
-                if len(open_)
-                else ()
-            )
+        yield from undecided.advice(judge, self._held_up_by(), outputs)
+
+    def _held_up_by(self) -> Array:
+        """Return the pair that is being proved; until there is one, the two most tried."""
+        run = self.run
+        if self.status() is not None or len(self.changes_twice):
+            return np.zeros(0, dtype=int)
+        if self._proving:
+            return self._at(self._proving, PROOF)
+        open_ = self.probes.judge.waiting(run.systems)
+        return open_[np.argsort(-run.n[open_], kind="stable")[:2]]
+
+    def _forecast(self) -> Forecast | None:
+        """What is left is the last pair's, or if there is none yet, at least the present one's."""
+        found = undecided.outlook(self.probes.judge, self._held_up_by())
+        passed, failed = self.bracket()
+        if found is None or passed is None or failed is None or not self.within:
+            return found
+        one, other = (self.values[self.probes.places[i]] for i in (passed, failed))
+        return replace(found, remedy=f"within={rounded_up(abs(one - other)):g}, as proved so far")

@@ -49,6 +49,7 @@ class FiniteBudget:
             checks.whole("n0", self.n0, 1)
 
     def steps(self, run: Run) -> Steps:
+        run.solver.insist_on_region(body_of(run.region))
         spread = Spread(run, self.sigma, self.cov, default="diagonal")
         n0 = int(self.n0 or _default_first_stage(run))
         spread.check_first_stage(n0)

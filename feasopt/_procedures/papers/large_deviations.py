@@ -59,6 +59,7 @@ class LargeDeviations:
         return weights / weights.sum()
 
     def steps(self, run: Run) -> Steps:
+        run.solver.insist_on_region(run.region._body)
         run._require_budget(self)
         estimator = ESTIMATORS[self.rates](run)
         rates, sampled = np.zeros(len(run.n)), run.systems

@@ -79,6 +79,7 @@ class TwoStage:
             )
 
     def steps(self, run: Run) -> Steps:
+        run.solver.insist_on_region(body_of(run.region))
         rule, beta = Rule(self.rule, body_of(run.region), run.solver), 1 - run.confidence
         default = "diagonal" if self.rule in _RECTANGLES else "estimated"
         spread = Spread(run, self.sigma, self.cov, default=default)

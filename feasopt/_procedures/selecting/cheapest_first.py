@@ -58,7 +58,7 @@ def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[
     standing = standing[~run._exhausted[standing]]
     begun = standing[run.n[standing] > 0]
     # One that has had as much as is left of the budget lets dearer ones have their turn.
-    if (patient := run.n[standing] < run.remaining).any():
+    if (patient := run.n[standing] < run._foreseeable).any():
         standing = standing[patient]
     cost = contest.mean[standing]
     would_do = standing[cost <= cost[:1] + contest.within]
@@ -81,7 +81,7 @@ def _requests(contest: Contest, standing: Array, n0: int, step: float) -> tuple[
     # Those of a stride that are cheaper than any hopeful one must all be settled, so go together.
     ahead = np.setdiff1d(begun[~np.logical_or.accumulate(contest.looks_feasible[begun])], would_do)
     sampled = np.union1d(
-        live[need <= _AS_PROMISING * need.min()], ahead[run.n[ahead] < run.remaining]
+        live[need <= _AS_PROMISING * need.min()], ahead[run.n[ahead] < run._foreseeable]
     )
     return sampled, schedule.worth_a_round(
         schedule.until_next_look(contest.towards(UNDECIDED, sampled), step)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from feasopt._evidence import cautions
 from feasopt._evidence.cautions import Caution
 from feasopt._evidence.record import Record
+from feasopt._evidence.shapes import ratio
 from feasopt._inputs import checks
+from feasopt._procedures import forecast
 from feasopt._procedures.classifying import undecided
 from feasopt._procedures.classifying.judge import Settings, how_exact
 from feasopt._procedures.protocol import Request, Run, Steps, percent
@@ -22,6 +24,9 @@ from feasopt._requirements.objective import Objective
 from feasopt._requirements.zones import zones
 from feasopt_solvers.program import Array
 
+# A forecast takes a margin for at most this many standard errors.
+_A_USUAL_BOUNDARY = 4.5
+
 
 @dataclass(eq=False)
 class Select:
@@ -31,6 +36,7 @@ class Select:
     within: float
     tests: Settings
     contest: Contest = field(init=False)
+    _looks_at_any_time = True
 
     def __post_init__(self) -> None:
         self.within = float(checks.spread("within", self.within, ()))
@@ -44,10 +50,11 @@ class Select:
     def enter(self, contest: Contest) -> None:
         self.contest = contest
         contest.run.explain(self._cautions)
+        contest.run._forecast = self._forecast
 
     def _race(self, first_stage: Request) -> Steps:
         yield first_stage
-        self.contest.look(self.contest.run.systems)
+        self.contest.look(np.flatnonzero(self.contest.run.n))
         yield from race(self.contest, self.tests.step)
 
     def guarantee(self, run: Run) -> str:
@@ -76,7 +83,7 @@ class Select:
         """Qualify the evidence that the answer rests on, and say what stood in the way of one."""
         contest, run = self.contest, self.contest.run
         incumbent, judge = contest.incumbent(), contest.judge
-        is_incumbent, rivals = run.systems == incumbent, contest.rivals(incumbent)
+        is_incumbent = run.systems == incumbent
         behind = np.zeros(len(run.n), dtype=bool)
         if incumbent is not None:
             behind = contest.excess(incumbent) <= self.within
@@ -86,15 +93,18 @@ class Select:
         if contest.scores is not None and incumbent is not None:
             compared = (is_incumbent | behind & ~contest.infeasible) & (run.n > 0)
             yield from self._on_the_objective(incumbent, np.flatnonzero(compared), outputs)
-        if not finished:
-            return
-        rivals = rivals[(run.n[rivals] > 1) & ~run._shelved[rivals]]
-        bar = np.inf if incumbent is None else contest.upper[incumbent] - self.within
-        in_doubt = ~contest.passed[rivals] & (contest.mean[rivals] < bar)
-        if judge is not None and in_doubt.any():
-            yield from undecided.advice(judge, rivals[in_doubt], outputs)
-        if incumbent is not None and len(close := rivals[~in_doubt]):
-            yield self._too_close(incumbent, close)
+        in_doubt, close = self._held_up_by()
+        if judge is not None:
+            yield from undecided.advice(judge, in_doubt, outputs)
+        if incumbent is not None and len(close):
+            name, tied = self.objective.name, not self.within
+            yield Caution(
+                close,
+                [f"{name}: too close to call"] * len(close),
+                f"{{}} could not be told from {run.names[incumbent]!r} by {name}."
+                + " If they are tied, no number of replications is enough: give within=, the "
+                "difference that does not matter to you." * tied,
+            )
 
     def _on_the_constraints(self, needed: Array, outputs: tuple[str, ...]) -> Iterator[Caution]:
         assert self.contest.judge is not None
@@ -120,27 +130,53 @@ class Select:
             record = pairs.bounds.record
             yield from of(record, only_so, self.within, record.ranges.outputs)
 
-    def _too_close(self, incumbent: int, rivals: np.ndarray) -> Caution:
-        contest = self.contest
-        enough = float(contest.excess(incumbent)[rivals].max())
-        advice = f" The bounds so far would allow within={_rounded_up(enough):g}."
-        remedy = (
-            "More replications would settle it, or a wider margin."
-            if self.within
-            else "If they are tied, no number of replications is enough: give within=, the "
-            "difference that does not matter to you."
-        )
-        return Caution(
-            rivals,
-            [f"{self.objective.name}: too close to call"] * len(rivals),
-            f"{{}} could not be told from {contest.run.names[incumbent]!r} by "
-            f"{self.objective.name}. {remedy}{advice * (enough < np.inf)}",
-        )
+    def _held_up_by(self) -> tuple[Array, Array]:
+        """Return the rivals that wait for a verdict, and those too close to the incumbent."""
+        contest, run = self.contest, self.contest.run
+        rivals = contest.rivals(incumbent := contest.incumbent())
+        rivals = rivals[
+            (run.n[rivals] > 1) & ~run._shelved[rivals] & ~np.isnan(contest.mean[rivals])
+        ]
+        bar = np.inf if incumbent is None else contest.upper[incumbent] - self.within
+        in_doubt = ~contest.passed[rivals] & (contest.mean[rivals] < bar)
+        if incumbent is None and len(rivals):  # Those that are far behind need no verdict.
+            hopeful = contest.mean[rivals][contest.looks_feasible[rivals]]
+            in_doubt &= contest.mean[rivals] <= hopeful.min(initial=np.inf)
+        return rivals[in_doubt], rivals[~in_doubt & (incumbent is not None)]
 
+    def _forecast(self) -> forecast.Forecast | None:
+        contest, (in_doubt, close) = self.contest, self._held_up_by()
+        judged = None if contest.judge is None else undecided.outlook(contest.judge, in_doubt)
+        if (incumbent := contest.incumbent()) is None:
+            return judged and replace(judged, remedy="") if contest.scores else judged
+        excess = contest.excess(incumbent)
+        enough = forecast.rounded_up(excess[contest.rivals(incumbent)].max(initial=0.0))
+        remedy = f"within={enough:g}" if enough < np.inf else ""
+        found = [each for each in (judged, self._to_separate(incumbent, close)) if each]
+        return replace(sum(found[1:], found[0]), remedy=remedy) if found else None
 
-def _rounded_up(value: float) -> float:
-    """Round up to two digits."""
-    if not 0 < value < np.inf:
-        return value
-    unit = 10 ** (np.floor(np.log10(value)) - 1)
-    return float(np.ceil(value / unit) * unit)
+    def _to_separate(self, incumbent: int, close: Array) -> forecast.Forecast | None:
+        """Forecast the rivals' replications. The incumbent's own go with the first's."""
+        contest, run, mean = self.contest, self.contest.run, self.contest.estimates()
+        if contest.scores is None or not len(close):
+            return None
+        lead = mean[close] - mean[incumbent]
+        margin = contest.excess(incumbent)[close] + lead
+        c = contest.scores.tests[1].boundary(run.n[close]).clip(0, _A_USUAL_BOUNDARY)
+        # With no `within`, the rival may as well turn out the better one.
+        t = ratio(np.maximum(lead, 0.0) + self.within, margin.clip(0), tie=0.0) * c
+        least, most = forecast.further(run.n[close], t[None], c)
+        least[least.argmax()], most[most.argmax()] = 2 * least.max(), 2 * most.max()
+        sign, name = self.objective.sign, str(self.objective.name)
+        states = [
+            forecast.against(
+                run.names[close[k]],
+                name,
+                sign * mean[close[k]],
+                margin[k] / c[k],
+                float(f"{sign * mean[incumbent]:.6g}"),
+            )
+            + f" for {run.names[incumbent]!r}"
+            for k in forecast.slowest(least, most)
+        ]
+        return forecast.Forecast(close, least, most, states, "")

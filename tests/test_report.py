@@ -92,7 +92,10 @@ def test_in_a_browser_nothing_is_fetched_and_nothing_overflows(kind, page, brows
     for width in (400, 1200):
         tab.set_viewport_size({"width": width, "height": 800})
         tab.goto(page(kind).as_uri())
-        boxes = "[...document.querySelectorAll('body, body :not(svg *)')].map(e => e.getBoundingClientRect().right)"
+        boxes = (
+            "[...document.querySelectorAll('body, body :not(svg *)')]"
+            ".map(e => e.getBoundingClientRect().right)"
+        )
         assert (
             max(*tab.evaluate(boxes), tab.evaluate("document.documentElement.scrollWidth")) <= width
         )

@@ -37,10 +37,10 @@ def one_at_a_time(seed: int, limit: float) -> Callable[[Any], Any]:
     return lambda systems: np.array([next(streams[i]) for i in systems])
 
 
-def shared_noise(mean: float, own: int, rng: Rng, n: int) -> Any:
-    """On common streams, any two of these have correlation 0.8."""
-    z = rng.normal(size=(n, 11))
-    return mean + np.sqrt(0.8) * z[:, 0] + np.sqrt(0.2) * z[:, 1 + own]
+def shared_noise(mean: float, rho: float, own: int, count: int, rng: Rng, n: int) -> Any:
+    """On common streams, any two of these have correlation ``rho``."""
+    z = rng.normal(size=(n, count + 1))
+    return mean + np.sqrt(rho) * z[:, 0] + np.sqrt(1 - rho) * z[:, 1 + own]
 
 
 def normal_draws(means: Any, rho: float, seed: int) -> Callable[[Any], Any]:
@@ -66,14 +66,21 @@ def costs(runs: int) -> Iterator[list[str]]:
         (10, "means 0.3 apart", 0),
         (100, "means 0.3 apart", 0),
         (10, "every rival 0.3 behind, common streams with correlation 0.8", 0.8),
+        (100, "every rival 0.3 behind, common streams with correlation 0.8", 0.8),
+        (10, "every rival 0.3 behind, common streams that do not help", 0),
+        (100, "every rival 0.3 behind, common streams that do not help", 0),
     ]:
         means = 0.3 * np.minimum(np.arange(count), count if "apart" in name else 1)
-        paired = [fo.Batched(partial(shared_noise, mean, i)) for i, mean in enumerate(means)]
-        systems, question = paired if rho else fo.Normal(means), {"minimize": 0, "within": 0.3}
+        paired = [
+            fo.Batched(partial(shared_noise, mean, rho, i, count)) for i, mean in enumerate(means)
+        ]
+        common, question = "common" in name, {"minimize": 0, "within": 0.3}
+        systems, times = (paired, 4_000 // (count + 10)) if common else (fo.Normal(means), 200)
+        times = min(times, 2 * runs)
         yield [
             f"{count} systems, {name}",
-            spent(2 * runs, partial(fo.select, systems, **question, common=bool(rho))),
-            estimate([usual(normal_draws(means, rho, k), count, 0.3, 0) for k in range(2 * runs)]),
+            spent(times, partial(fo.select, systems, **question, common=common)),
+            estimate([usual(normal_draws(means, rho, k), count, 0.3, 0) for k in range(times)]),
         ]
 
 

@@ -31,7 +31,7 @@ METHODS: dict[str, Any] = {
 OPTIONS = {
     "n0": "all but equal-allocation: the first stage",
     "scope": "anytime, batur-kim: hold the confidence for `all` systems together, or for `each`",
-    "bounds": "anytime: LOW:HIGH that outputs never leave, or NAME=LOW:HIGH,...; write --bounds=-1:5",
+    "bounds": "anytime: outputs' range, LOW:HIGH or NAME=LOW:HIGH,...; write --bounds=-1:5",
     "step": "anytime: the least growth of n between looks; 1 doubles it, for few rounds",
     "constant": "anytime: the outputs that are deterministic, as NAME,NAME",
     "sigma": "finite-budget, two-stage: known standard deviations",

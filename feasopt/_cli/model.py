@@ -62,7 +62,8 @@ def load_function(reference: str) -> tuple[Any, Model]:
     found, module = _variable(reference, call=False)
     if not (callable(found) or isinstance(found, Batched)):
         raise InputError(
-            f"This needs a function of the parameters, f(rng, load). Write {split(reference)[0]}:NAME."
+            "This needs a function of the parameters, f(rng, load). "
+            f"Write {split(reference)[0]}:NAME."
         )
     return found, Model(None, getattr(module, "region", None), None, {}, vars(module))
 

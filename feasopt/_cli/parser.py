@@ -95,7 +95,10 @@ def _select(select: argparse.ArgumentParser) -> None:
 
 def _objective(parser: argparse.ArgumentParser, title: str, known_costs: bool = True) -> None:
     add = parser.add_argument_group(title).add_argument
-    known = ", or known costs: a sum of the grid's parameters, or @NAME for a mapping or function in the model file"
+    known = (
+        ", or known costs: a sum of the grid's parameters, or @NAME for a mapping or function in "
+        "the model file"
+    )
     for flag in ("--minimize", "--maximize"):
         add(
             flag,
@@ -239,7 +242,7 @@ def _program(parser: argparse.ArgumentParser) -> None:
         "--grid",
         action="append",
         metavar="NAME=VALUES",
-        help="a parameter of the program, or of model.py:FUNCTION, as A,B,C or FIRST..LAST; may repeat",
+        help="a parameter of the program or of model.py:FUNCTION: A,B,C or FIRST..LAST; may repeat",
     )
     add("--timeout", metavar="TIME", help="the longest that one replication may take")
 

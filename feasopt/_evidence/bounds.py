@@ -25,8 +25,8 @@ class Bounds:
     """``mean``, ``lower`` and ``upper`` are those of each row's g, (rows, systems).
 
     ``tests`` are those of a lower bound and of an upper one. ``limits`` has, for each row, any
-    fixed values that its bounds will be held against. ``hidden`` is any upward jump that each system
-    is known from elsewhere to be able to make.
+    fixed values that its bounds will be held against. ``hidden`` is any upward jump that each
+    system is known from elsewhere to be able to make.
     """
 
     def __init__(

@@ -50,5 +50,5 @@ def write(comparison: Any, path: str | os.PathLike[str]) -> None:
         ],
         attention=attention,
         figures=[drawn(comparison.plot, "How right each method was, against its replications.")],
-        guarantee="These are measurements on one problem, with their errors. They guarantee nothing.",
+        guarantee="These are measurements on one problem, with their errors, and no guarantee.",
     ).write(path)

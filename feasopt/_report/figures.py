@@ -29,7 +29,7 @@ class Figure(NamedTuple):
 def drawn(
     plot: Callable[[Any], object], description: str, height: float = 4.2, width: float = WIDTH
 ) -> Figure:
-    """Draw on fresh axes. A picture that cannot be drawn becomes a line, and spoils nothing else."""
+    """Draw on fresh axes. A picture that cannot be drawn becomes a line, and spoils nothing."""
     import matplotlib
     import matplotlib.figure
     from matplotlib.backends.backend_agg import FigureCanvasAgg

@@ -1,4 +1,4 @@
-"""The page for each kind of result. Of many designs, it shows those that matter and counts the rest."""
+"""The page for each kind of result. Of many designs, it shows a few and counts the rest."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ from feasopt_solvers.program import Array
 
 # The most rows in the table, limits with a picture each, cells in a map, and points in a plot.
 _ROWS, _LIMITS, _CELLS, _POINTS = 100, 6, 1_000, 1_000
+# The headline names this many designs, so that it stays one sentence that can be read out.
+_IN_HEADLINE = 3
 _PLUS_MINUS = "In the table, ± is one standard error, and n is the number of replications."
 _BARS = "Each bar is two standard errors to either side. It shows precision, and is not the test."
 
@@ -42,22 +44,24 @@ def _of_verdicts(result: Result) -> Page:
     count, passed, open_ = len(result.names), result.feasible, result.undecided
     if passed:
         meet = "meets" if len(passed) == 1 else "meet"
-        answer = (
-            f"{len(passed):,} of the {designs(count)} {meet} the requirements: {naming(passed)}."
-        )
+        named = f": {naming(passed)}" * (len(passed) <= _IN_HEADLINE)
+        answer = f"{len(passed):,} of the {designs(count)} {meet} the requirements{named}."
     elif open_:
         answer = f"None of the {designs(count)} has yet been shown to meet the requirements."
     else:
         answer = f"None of the {designs(count)} meets the requirements."
     counts = f"Shown not to meet them: {len(result.infeasible):,}. Undecided: {len(open_):,}."
     first = [f"Undecided, for want of evidence either way: {naming(open_)}."] * bool(open_)
+    they = [f"They are {naming(passed)}."] * (len(passed) > _IN_HEADLINE)
     ranked = that_matter(result)
+    rows = np.sort(ranked[:_ROWS])
+    rows = rows[np.argsort(result.verdicts[rows] == "infeasible", kind="stable")]
     return _page(
         result,
         "Which designs meet the requirements?",
         answer,
-        _table(result._table(), np.sort(ranked[:_ROWS])),
-        summary=[counts, *wording.sureness(result)],
+        _table(result._table(), rows),
+        summary=[*they, counts, *wording.sureness(result)],
         asked=wording.asked(result, result.region),
         attention=wording.attention(result, first),
         figures=[*_map(result), *_against_limits(result), *_plane(result, ranked)],
@@ -89,7 +93,8 @@ def _of_a_selection(found: Selection) -> Page:
     ranked = found._foremost(_POINTS)
     scatter = drawn(
         found._only(ranked).plot,
-        f"Each design's {found.objective or 'effort'}, against how well it meets the requirements. The star marks the answer or the best guess.",
+        f"Each design's {found.objective or 'effort'}, against how well it meets the requirements. "
+        "The star marks the answer or the best guess.",
     )
     sure = wording.sureness(found) * (found.status != "undecided")
     return _page(
@@ -122,7 +127,10 @@ def _of_a_sweep(found: Sweep) -> Page:
         )
     )
     table, leading = found._table(), found._only(np.sort(ranked[:MOST_DRAWN]))
-    description = f"Which designs still meet each limit as it tightens, for the {designs(len(leading.names))} that meet the most."
+    description = (
+        f"Which of {designs(len(leading.names))} still meet each limit as it tightens."
+        + " These are the undecided, and those that meet the most." * (len(ranked) > MOST_DRAWN)
+    )
     height, width = 2 + 0.16 * len(leading.names), max(6.8, 3 + 1.8 * len(ladders))
     return _page(
         found,
@@ -137,7 +145,8 @@ def _of_a_sweep(found: Sweep) -> Page:
         summary=wording.sureness(found),
         asked=[
             *(
-                f"{ladder[0].key} {ladder[0].relation} each of {naming([f'{k.written:.15g}' for k in ladder])}"
+                f"{ladder[0].key} {ladder[0].relation} each of "
+                + naming([f"{limit.written:.15g}" for limit in ladder])
                 for ladder, _ in ladders
             ),
             *wording.asked(found, None),
@@ -155,7 +164,7 @@ def _of_a_threshold(found: Threshold) -> Page:
         else [f"The best estimate of the change is {name}={shown_value(found.estimate)}."]
     )
     width = f", to within {found.within:g}" * bool(found.within)
-    description = f"The limited quantity at each {name} that was tried, with the limit and the bracket. {_BARS}"
+    description = f"The quantity at each {name} tried, with the limit and the bracket. {_BARS}"
     page = _page(
         probes,
         f"At what {name} are the requirements just met?",
@@ -211,7 +220,10 @@ def _map(result: Result) -> Iterator[Figure]:
     ):
         rows = 1 if len(counts) < 3 else -(-counts[2] // 4)
         height = 1.9 if len(counts) == 1 else 1.6 + 2.6 * rows
-        description = f"Each design's verdict, by its {' and '.join(columns)}: {len(result.feasible):,} are feasible."
+        description = (
+            f"Each design's verdict, by its {' and '.join(columns)}: "
+            f"{len(result.feasible):,} are feasible."
+        )
         yield drawn(
             partial(plots.design_map, result), description, height, 8.0 + 2 * (len(counts) > 2)
         )
@@ -236,10 +248,10 @@ def _against_limits(report: Report) -> Iterator[Figure]:
 def _plane(result: Result, ranked: Array) -> Iterator[Figure]:
     """With two outputs, how they trade off. Otherwise this would add nothing to the others."""
     if len(result._estimates()) - len(result._reported) == 2 and result.n.any():
-        some = result._only(np.sort(ranked[:_POINTS]))
+        some = result._only(np.sort(ranked[:MOST_DRAWN]))
         yield drawn(
             some.plot,
-            f"The estimates of {designs(len(some.names))}, with the region that meets the requirements.",
+            f"The estimates of {designs(len(some.names))}, with the acceptable region.",
             4.6,
         )
 

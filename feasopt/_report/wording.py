@@ -22,22 +22,22 @@ def designs(count: int) -> str:
     return f"{count:,} design{'s' * (count != 1)}"
 
 
-def naming(names: Sequence[Any]) -> str:
+def naming(names: Sequence[Any], most: int = _NAMED) -> str:
     """A design's name may have commas in it, so semicolons go between names."""
-    rest = len(names) - _NAMED
-    return "; ".join([*map(label, names[:_NAMED]), *[f"and {rest:,} more"] * (rest > 0)])
+    rest = len(names) - most
+    return "; ".join([*map(label, names[:most]), *[f"and {rest:,} more"] * (rest > 0)])
 
 
 def sureness(report: Report) -> list[str]:
     if not report.guarantee.startswith(("With", "If the declared", "If feasibility")):
         return ["This comes with no firm guarantee: see what can be relied on, below."]
-    flagged = " Some of it carries a caution, below." * any(report.cautions)
+    flagged = " Read what is set out below before you act on it." * any(report.cautions)
     return [f"This is stated with {percent(report.confidence)} confidence.{flagged}"]
 
 
 def asked(report: Report, region: Region | None) -> list[str]:
     labels = region.constraints if region else ()
-    found = [f"On average, {label}" for label in labels[:_LISTED]]
+    found = [f"In the long run, {label}" for label in labels[:_LISTED]]
     found += [f"And {len(labels) - _LISTED:,} more requirements."] * (len(labels) > _LISTED)
     found += [f"{name} stands for {text}." for name, text in report._glossary.items()]
     if report._loose:
@@ -61,7 +61,7 @@ def attention(report: Report, first: Sequence[str] = ()) -> list[str]:
 
 def assumptions(report: Report) -> list[str]:
     found = [
-        "The simulator or the data describe the real system. Only their random error is allowed for.",
+        "The simulator or data describe the real system. Only their random error is allowed for.",
         "The replications of one design are independent of each other.",
     ]
     if (monotone := report._settings.get("monotone")) is not None:

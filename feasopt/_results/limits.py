@@ -59,8 +59,8 @@ def against_limits(report: Report) -> list[AgainstALimit]:
 def that_matter(report: Report) -> Array:
     """Rank the systems by how much a reader needs to see them.
 
-    A selection's leaders come first. Of verdicts, the undecided, the feasible and the infeasible take
-    turns, and within each, those that took the most replications: they are the close cases.
+    A selection's leaders come first. Of verdicts, the undecided, the feasible and the infeasible
+    take turns, and within each, those that took the most replications: they are the close cases.
     """
     if isinstance(report, Selection):
         return report._foremost(len(report.names), by_effort=True)

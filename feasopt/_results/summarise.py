@@ -115,7 +115,7 @@ def _shared(
 
 
 def _settings(run: Run, method: Any) -> dict[str, Any]:
-    """Our searches hold their tests' settings in an ``Anytime``. Any other method speaks for itself."""
+    """Our searches keep their tests' settings in an ``Anytime``. Others speak for themselves."""
     ours = isinstance(method, Select | Sweeping | OrderedMap | Bracketing)
     found = {"method": method.tests if ours else method}
     found |= {key: getattr(method, key, None) or None for key in ("within", "monotone") if ours}

@@ -107,7 +107,8 @@ class Threshold:
     def _table(self) -> Table:
         table = self.probes._table()
         asked, _, *closing = table.sentences
-        effort = f"{len(self.probes.names):,} values were tried, most only to aim; {self.probes._effort()}."
+        tried = len(self.probes.names)
+        effort = f"{tried:,} values were tried, most only to aim; {self.probes._effort()}."
         return replace(table, sentences=[self._answer(), asked, effort, *closing])
 
     def _answer(self) -> str:

@@ -57,7 +57,8 @@ def classify(
     ----------
     systems
         A dict or a list of functions ``f(rng)`` or ``Batched`` systems, a ``Space``, or one
-        ``Normal``. A function runs one replication, and returns a number, a sequence, or outputs by name.
+        ``Normal``. A function runs one replication, and returns a number, a sequence, or outputs
+        by name.
     region
         A ``Region``, or requirements in text such as ``["wait <= 5 ± 0.2", "P(wait > 10) <= 5%"]``.
     method

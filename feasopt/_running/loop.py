@@ -60,8 +60,8 @@ class Loop:
     def cut_short(self, arrived: Array) -> bool:
         """End the run with this part, and tell whether ``absorb`` is to be called once more.
 
-        ``arrived`` is how many of its replications each system has. A method whose tests hold at any
-        time gets a last look, at all but first stages that are not whole.
+        ``arrived`` is how many of its replications each system has. A method whose tests hold at
+        any time gets a last look, at all but first stages that are not whole.
         """
         assert self.part is not None
         (systems, counts), self.run._timed_out = self.part, True

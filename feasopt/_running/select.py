@@ -64,8 +64,9 @@ def select(
         As in ``classify``. With no region, every system is feasible.
     minimize, maximize
         An output's name, or its position if outputs have no names, or a quantity such as
-        ``"cost + 10*wait"``, ``"mean(waits)"``, ``"P(waits > 10)"`` or ``"lost / calls"``. Or known costs: a mapping by system, a sequence, or a function of a
-        grid's parameters (without a grid, of the name). Those are tried from the cheapest up.
+        ``"cost + 10*wait"``, ``"mean(waits)"``, ``"P(waits > 10)"`` or ``"lost / calls"``. Or known
+        costs: a mapping by system, a sequence, or a function of a grid's parameters (without a
+        grid, of the name). Those are tried from the cheapest up.
         With neither argument, any feasible system will do.
     within
         The difference in the objective that does not matter. With none, a tie ends undecided.

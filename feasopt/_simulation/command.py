@@ -59,7 +59,7 @@ class Command:
     Examples
     --------
     >>> import feasopt as fo, sys
-    >>> code = "import random; random.seed({seed}); print('wait =', random.gauss(12 / {tills}, 0.5))"
+    >>> code = "import random; random.seed({seed}); print('wait =', random.gauss(12/{tills}, 1))"
     >>> designs = fo.grid(Command([sys.executable, "-S", "-c", code]), tills=[1, 6])
     >>> fo.classify(designs, "wait <= 5", rng=1).feasible
     ['tills=6']
@@ -157,7 +157,8 @@ def _account(done: subprocess.CompletedProcess[str]) -> str:
 
     return (
         f"The command was {shlex.join(done.args)}, and its exit code was {done.returncode}. Its "
-        f"standard output {end_of(done.stdout[-_SHOWN // 3 :])}Its standard error {end_of(done.stderr)}"
+        f"standard output {end_of(done.stdout[-_SHOWN // 3 :])}"
+        f"Its standard error {end_of(done.stderr)}"
     ).rstrip(". \n")
 
 

@@ -84,7 +84,7 @@ def run(words: Sequence[str], cwd: str, timeout: float | None, folder: str | Non
 
 
 def kill_group(leader: int) -> None:
-    """Kill a process and its children at one stroke. One by one, it might start another meanwhile."""
+    """Kill a process and its children at one stroke. One by one, it might start another."""
     with suppress(OSError):
         if os.name == "nt":
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(leader)], capture_output=True)

@@ -98,7 +98,7 @@ class Simulator:
 
         def next_task(free: int) -> Task | None:
             nonlocal left
-            # Slow replications go out singly and in turn, so that no worker sits on a queue of them.
+            # Slow replications go out singly and in turn, so that no worker sits on a queue.
             share = min(-(-left // free), max(int(REPORT_SECONDS / self._pace), 1))
             mine: list[Job] = []
             if time.time() >= self._deadline:

@@ -90,7 +90,7 @@ class Turnstile:
     def _try(
         self, call: Callable[[], T], result: T, outputs_of: Callable[[T], dict[Any, str]]
     ) -> tuple[T, str | None]:
-        """Make a call again alone. An output that repeats only then was disturbed by other threads."""
+        """Make a call again alone. An output that repeats only then was disturbed by a thread."""
         with self._changed:
             try:
                 if not (together := outputs_of(result)):

@@ -34,9 +34,9 @@ def design_map(result: Result, ax: Axes | None = None) -> Axes:
     """Draw a grid's verdicts: a strip for one parameter, a map for two, and several maps beyond.
 
     A feasible design has a tick. An infeasible one has the letter of the constraint that it failed,
-    and an undecided one is hatched, with a question mark. A verdict that was inferred from a declared
-    order is pale, with a dot or a small letter. Several maps share out the place of ``ax``,
-    and the first is returned.
+    and an undecided one is hatched, with a question mark. A verdict that was inferred from a
+    declared order is pale, with a dot or a small letter. Several maps share out the place of
+    ``ax``, and the first is returned.
     """
     if not isinstance(result, Result) or not (columns := parameters_of(result.names)):
         raise InputError("design_map needs the Result of a run on systems from fo.grid.")

@@ -31,8 +31,8 @@ def limits(result: Report, ax: Axes | None = None) -> Axes:
     """Draw a panel for each requirement, with each design's estimate against its limit.
 
     It takes a ``Result``, a ``Selection`` or a ``Sweep``. Bars are two standard errors, and a mark
-    shows the design's verdict on all requirements together. Of many designs, the 30 that matter most
-    are drawn. The panels share out the place of ``ax``, and the first is returned.
+    shows the design's verdict on all requirements together. Of many designs, the 30 that matter
+    most are drawn. The panels share out the place of ``ax``, and the first is returned.
     """
     if not isinstance(result, Report) or not (found := against_limits(result)[:_MOST_PANELS]):
         raise InputError(

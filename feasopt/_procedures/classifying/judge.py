@@ -141,7 +141,7 @@ class Judge:
         return among[(self._looked_at & (run.n > 1) & ~run.decided & ~run._shelved)[among]]
 
     def standing_of(self, systems: Array) -> Iterator[tuple[Array, Progress, Student, Array]]:
-        """Yield groups with their progress, their test for a pass, and each constraint's progress."""
+        """Yield groups with their progress, test for a pass, and progress by constraint."""
         for group in self._groups(systems):
             inside, outside, _ = self._progress(self.record.sample(group))
             inside[self.granted[group].T] = np.inf

@@ -121,7 +121,7 @@ def _shortfalls(judge: Judge, systems: Array, test: Student, progress: Array) ->
 
 
 def _remedy(judge: Judge, requirements: list[Requirement], shortfalls: Array) -> str:
-    """Return the whole of ``tolerance=`` that would do, or where the limits have their own, those."""
+    """Return the ``tolerance=`` that would do, or where the limits have their own, those."""
     slacks, needed = {each.label: slack for each, slack in judge.zones.slacks}, dict[str, float]()
     beside = []
     for each, short in zip(requirements, shortfalls.tolist(), strict=True):

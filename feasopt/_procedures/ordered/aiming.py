@@ -83,7 +83,7 @@ def _weighed(probes: Probes, systems: Array) -> Array:
 
 
 def _fit_of_each_split(z: Array) -> Array:
-    """Return the log likelihood that the first k probes are feasible and the rest not, for each k."""
+    """Return, for each k, the log likelihood that just the first k probes are feasible."""
     feasible, infeasible = scipy.special.log_ndtr([-z, z])
     return np.append(0, np.cumsum(feasible)) + np.append(np.cumsum(infeasible[::-1])[::-1], 0)
 

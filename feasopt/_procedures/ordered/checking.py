@@ -214,7 +214,7 @@ class Check:
     def _lines(self, k: int, p: int) -> list[Pair]:
         """Return the longest line along a parameter near each of a claim's two far corners.
 
-        At one corner or the other, whichever signs are wrong, the other parameters add little noise.
+        Whichever signs are wrong, at one of the corners the other parameters add little noise.
         """
         found, signs = [], self.claims[k].signs
         stops = np.unique(np.linspace(0, self.designs.top[p], _STOPS).astype(np.int64))
@@ -232,7 +232,7 @@ class Check:
         return list(dict.fromkeys(found))
 
     def _far_apart(self, k: int) -> list[Pair]:
-        """Return the best design with the worst that it can be compared with. A list has no lines."""
+        """Pair the best design with the worst that is comparable to it. A list has no lines."""
         signs = self.claims[k].signs
         best, worst = self._near_the_corners(signs)
         worse = worst[no_better(worst, best[0], signs) & (worst != best[0]).any(axis=1)]

@@ -1,8 +1,8 @@
 """The best of some ordered designs.
 
-The rule is that of ``Contest``, with the inferences of ``Order``: a design that is struck out counts
-as shown infeasible. If the objective is simulated and has an order too, a design's lower bound
-holds for all that are no better.
+The rule is that of ``Contest``, with the inferences of ``Order``: a design that is struck out
+counts as shown infeasible. If the objective is simulated and has an order too, a design's lower
+bound holds for all that are no better.
 
 Claim. If the order is true, the guarantee is that of ``Contest``.
 
@@ -169,7 +169,7 @@ class OrderedContest(Contest):
         return order.affordable(new)
 
     def _overshadowed(self, systems: Array) -> Array:
-        """Which are untried, and no better than a design that is still in the race or behind in it."""
+        """Which are untried, and no better than a design that is in the race or behind in it."""
         found, run = np.zeros(len(systems), dtype=bool), self.run
         if self.signs is None or not self.signs.any() or not self.search.order.trusted:
             return found
@@ -195,7 +195,7 @@ def _simulated(contest: OrderedContest, step: float) -> Steps:
 
 
 def _known(contest: OrderedContest) -> Steps:
-    """Settle the cheapest open design. If it fails, strike out as much more as can be had cheaply."""
+    """Settle the cheapest open design. If it fails, strike out what else comes cheaply."""
     search, run, order = contest.search, contest.run, contest.search.order
     yield from search.begin()
     while True:
@@ -222,7 +222,7 @@ def _witness(contest: OrderedContest) -> Steps:
 
 
 def _next_to_settle(contest: OrderedContest) -> int | None:
-    """Of the open designs within δ of the cheapest, take one that may be quick; else the least tried."""
+    """Of the open designs within δ of the cheapest, take a quick one, or else the least tried."""
     run, order = contest.run, contest.search.order
     rivals = contest.rivals(contest.incumbent())
     rivals = rivals[

@@ -58,7 +58,7 @@ class Designs:
 
 
 def no_better(these: Array, those: Array, signs: Array) -> Array:
-    """Tell whether the order makes a quantity at least as large at ``these`` ranks as at ``those``."""
+    """Tell whether, by the order, a quantity is as large at ``these`` ranks as at ``those``."""
     found = np.ones(np.broadcast_shapes(these.shape, those.shape)[:-1], dtype=bool)
     for p, sign in enumerate(signs):
         compare = np.greater_equal if sign > 0 else np.less_equal if sign < 0 else np.equal

@@ -56,8 +56,8 @@ class Lattice(Designs):
         found = np.array([ranks for ranks in np.unique(drawn, axis=0) if self.allows(ranks)])
         if not len(found):
             raise InputError(
-                f"The space's where() kept none of {_DRAWN:,} designs drawn at random. Check it; or "
-                "if it keeps so few, list them, as in fo.grid(f, [{...}, {...}])."
+                f"The space's where() kept none of {_DRAWN:,} designs drawn at random. Check it; "
+                "or if it keeps so few, list them, as in fo.grid(f, [{...}, {...}])."
             )
         return found
 

@@ -7,7 +7,7 @@ granted, or has passed, every constraint is feasible.
 Claim. If the order is true, then with chance at least 1 - α no verdict is wrong by the tolerance or
 more, whether it was tested or inferred.
 
-Proof. A wrong inference needs a wrong test, of the same constraint, at the design that it came from.
+Proof. A wrong inference needs a wrong test, of the same constraint, at the design it came from.
 Each constraint of a design can be wrong in only one way, so if its K constraints share a level β,
 any of its tests errs with chance at most β. The levels of all designs add up to at most α. Each may
 simply get an equal share, which needs no independence. If the designs' data are independent, the
@@ -49,9 +49,10 @@ def tiers(run: Run, designs: Designs) -> tuple[list[float], Array]:
 class Order:
     """Judges designs at level α in all, and draws the inferences.
 
-    ``signs``, (constraints, columns of ranks), are those of each g. ``passed_by`` and ``failed_by``,
-    (systems, constraints), hold the design that settled each. Nothing is inferred until the order
-    is ``trusted``. The ``probes`` that checked it are not struck out unless something is feasible.
+    ``signs``, (constraints, columns of ranks), are those of each g. ``passed_by`` and
+    ``failed_by``, (systems, constraints), hold the design that settled each. Nothing is inferred
+    until the order is ``trusted``. The ``probes`` that checked it are not struck out unless
+    something is feasible.
     """
 
     def __init__(

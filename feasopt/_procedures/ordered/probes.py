@@ -44,8 +44,8 @@ class Probes:
     A probe that is only for aiming may have very few replications, which the guards could make
     nothing of. So the judge has a run of its own, which a probe joins once it has a first stage.
 
-    ``g`` and ``stderr``, (constraints, systems), are in the units of each quantity. ``z`` says by how
-    many standard errors a probe looks infeasible, or below zero, feasible.
+    ``g`` and ``stderr``, (constraints, systems), are in the units of each quantity. ``z`` says by
+    how many standard errors a probe looks infeasible, or below zero, feasible.
     """
 
     def __init__(self, run: Run, lattice: Lattice, settings: Settings, fine: bool) -> None:

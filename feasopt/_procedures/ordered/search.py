@@ -41,8 +41,9 @@ class Search:
         ]:
             self.run.explain(
                 general_note(
-                    f"monotone= gives no order for {'; '.join(unordered[:3])}, so that is tested at each "
-                    "design. To order a sum or a ratio whose terms do not agree, declare it as a whole."
+                    f"monotone= gives no order for {'; '.join(unordered[:3])}, so that is tested "
+                    "at each design. To order a sum or a ratio whose terms do not agree, declare "
+                    "it as a whole."
                 )
             )
         self.check = Check(self.run, order.designs, [*claims, *further], self.look)

@@ -35,7 +35,7 @@ _FINE = 8
 # Before it is said that nothing changes, the range is cut into this many parts and looked at.
 _SURVEY = 8
 # A probe for aiming grows by this share in a round. It is given up as too near the root once it has
-# this many times the replications of its clear neighbour; and such a neighbour keeps as near as that.
+# this many times the replications of its clear neighbour, and such a neighbour keeps that near.
 _GROWTH, _STALLED = 0.3, 4
 # A new pair is due when the believed bracket has shrunk to this share.
 _SHRUNK = 0.8
@@ -79,8 +79,8 @@ class Bracketing:
         by = " by the tolerance or more" * self.probes.judge.loose
         return (
             "If feasibility changes at most once along the parameter, then with probability at "
-            f"least {percent(run.confidence)}, no verdict on a value is wrong{by}, so the answer is "
-            f"right: {how_exact(self.probes.judged, self.tests)}"
+            f"least {percent(run.confidence)}, no verdict on a value is wrong{by}, so the answer "
+            f"is right: {how_exact(self.probes.judged, self.tests)}"
         )
 
     def bracket(self) -> tuple[int | None, int | None]:
@@ -116,7 +116,7 @@ class Bracketing:
         return NONE_FEASIBLE if passed is None else ALL_FEASIBLE
 
     def estimate(self) -> Any:
-        """Return the value at the believed root; among whole steps, the last that seems feasible."""
+        """Return the value at the believed root; among steps, the last that seems feasible."""
         if len(self.changes_twice) or len(self.probes.tried()) < 2:
             return None
         belief, proved = believe(self.probes), [i for i in self.bracket() if i is not None]
@@ -383,8 +383,9 @@ class Bracketing:
             yield Caution(
                 turns,
                 ["feasibility changes twice"] * len(turns),
-                f"Feasibility changes twice, so there is no one threshold: it is {', then '.join(seen)}. "
-                "Search on each side of the middle one, or classify a grid.",
+                "Feasibility changes twice, so there is no one threshold: it is "
+                f"{', then '.join(seen)}. Search on each side of the middle one, or classify a "
+                "grid.",
             )
         yield from undecided.advice(judge, self._held_up_by(), outputs)
 

@@ -22,6 +22,9 @@ from feasopt._requirements.limits import Limits
 from feasopt._requirements.quantity import Ratio, Slack
 from feasopt_solvers.program import Array
 
+# Halving a test's level widens its margin by no more than about this factor.
+_SPLIT = 1.1
+
 
 @dataclass(eq=False)
 class Sweeping:
@@ -103,6 +106,8 @@ class Sweeping:
         slow = forecast.slowest(least, most)
         states = [state(run, systems[k], listed[hardest[k]].requirement) for k in slow]
 
+        # With a tolerance a ratio's limit has two tests, so each gets less of the level.
+        margins = margins * np.where(self._denominators.of_a_ratio, _SPLIT, 1.0)[:, None]
         short = (margins - rooms).min(axis=0) / self._denominators.means(systems).clip(1e-300)
         needed: dict[str, float] = {}
         for each, more in zip(listed, short.max(axis=1, where=open_, initial=0.0), strict=True):

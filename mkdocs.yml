@@ -19,7 +19,10 @@ nav:
       - Tutorial: tutorial.md
       - Requirements and designs: requirements.md
       - The best feasible system: select.md
+      - Ordered designs: ordered.md
       - Many limits: sweep.md
+      - Slow and outside simulators: slow.md
+      - The report: report.md
       - Recipes: recipes.md
       - Recorded data: recorded-data.md
       - Running at scale: scale.md
@@ -57,7 +60,7 @@ plugins:
               warnings: false
             filters: ["!^_"]
             heading_level: 3
-            inherited_members: [to_frame, to_dict]
+            inherited_members: [to_frame, to_dict, to_html]
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

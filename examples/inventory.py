@@ -14,7 +14,7 @@ import feasopt as fo
 problem = fo.problems.inventory()
 systems, region = problem.systems, problem.region
 TOLERANCE, WITHIN, BUDGET = {"stockout": 0.001, "cost": 0.5}, 0.5, 20_000
-PICTURE = "inventory.png"
+PICTURE, REPORT = "inventory.png", "inventory.html"
 
 
 def wrong(result: fo.Result) -> int:
@@ -65,7 +65,9 @@ def main() -> int:
     fo.plots.design_map(result, left).set_title("Which policies are feasible?", fontsize="medium")
     found.plot(right)
     figure.savefig(PICTURE, dpi=100)
+    found.to_html(REPORT)
     print(f"\nThe map and the pick are drawn in {PICTURE}.")
+    print(f"A report on the pick, for whoever decides, is in {REPORT}. Open it in a browser.")
     return 0 if classified and selected else 1
 
 

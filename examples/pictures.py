@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,7 +21,28 @@ def shop(rng: np.random.Generator, tills: int, speed: float) -> dict[str, float]
 
 def design_map(ax: Axes, quick: bool) -> None:
     designs = fo.grid(shop, tills=[2, 3, 4, 5], speed=[1, 1.5, 2])
-    fo.plots.design_map(fo.classify(designs, ["wait <= 5", "cost <= 135"], rng=1), ax)
+    fo.plots.design_map(fo.classify(designs, ["wait <= 5 ± 0.1", "cost <= 135 ± 1"], rng=1), ax)
+
+
+def limits(ax: Axes, quick: bool) -> None:
+    designs = fo.grid(shop, tills=[2, 3, 4, 5], speed=[1, 1.5, 2])
+    fo.plots.limits(fo.classify(designs, ["wait <= 5 ± 0.1", "cost <= 135 ± 1"], rng=1), ax)
+
+
+def line(rng: np.random.Generator, cutters: int, packers: int, load: float = 1.0) -> Any:
+    """The model of the page on ordered designs."""
+    return {"wait": load * (rng.gamma(4, 10 / cutters) + rng.gamma(4, 15 / packers))}
+
+
+def ordered_map(ax: Axes, quick: bool) -> None:
+    staff = range(1, 21, 6 if quick else 1)
+    designs = fo.Space(line, cutters=staff, packers=staff)
+    fo.plots.design_map(fo.classify(designs, "wait <= 10 ± 0.5", monotone={"wait": -1}, rng=1), ax)
+
+
+def threshold(ax: Axes, quick: bool) -> None:
+    staffed = partial(line, cutters=10, packers=12)
+    fo.threshold(staffed, "wait <= 10", over={"load": (0.5, 3)}, within=0.05, rng=1).plot(ax)
 
 
 def selection(ax: Axes, quick: bool) -> None:
@@ -68,7 +90,8 @@ def comparison(ax: Axes, quick: bool) -> None:
 
 def main(folder: Path, quick: bool) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for draw in (design_map, selection, sweep, margins, decision_map, comparison, solver_profile):
+    of_studies = design_map, limits, ordered_map, threshold, selection, sweep, margins
+    for draw in (*of_studies, decision_map, comparison, solver_profile):
         figure = Figure(figsize=(6.8, 4.2), layout="constrained")
         draw(figure.subplots(), quick)
         path = folder / f"{draw.__name__.replace('_', '-')}.png"

@@ -126,5 +126,4 @@ class Selection(Report):
         if self.status == "none feasible":
             return "No system is feasible" + " with its tolerance to spare" * self._loose + "."
         guess = "" if self.best_guess is None else f" The best guess is {label(self.best_guess)}."
-        left = len(self.contenders)
-        return f"{wanted}: undecided.{guess}" + f" {left:,} could still be the best." * (left > 1)
+        return f"{wanted}: undecided.{guess}"

@@ -66,4 +66,6 @@ def test_the_demo_fits_a_screen_checks_itself_and_draws(tmp_path):
     lines = python(ROOT / "examples" / "inventory.py", cwd=tmp_path).splitlines()
     assert len(lines) <= 40 and max(map(len, lines)) <= 100
     assert "0 wrong" in "\n".join(lines) and (tmp_path / "inventory.png").exists()
-    assert "inventory.html" in lines[-1] and "Choose " in (tmp_path / "inventory.html").read_text("utf-8")
+    assert "inventory.html" in lines[-1] and "Choose " in (tmp_path / "inventory.html").read_text(
+        "utf-8"
+    )

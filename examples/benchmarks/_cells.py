@@ -77,6 +77,7 @@ class Cell:
             common=self.common,
             max_per_system=cap,
             rng=seed,
+            progress=False,
         )
         wrong = found.verdicts == np.where(levels > 1, "feasible", "infeasible")
         return bool(wrong.any()), bool((wrong & (found.cautions == "")).any())

@@ -13,6 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from feasopt import plots
 from feasopt._cli import designs, methods, model, parser, reading
 from feasopt._cli.solvers import list_solvers
@@ -57,8 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except (FeasoptError, KeyboardInterrupt) as error:
         so_far, stopped = getattr(error, "result", None), isinstance(error, KeyboardInterrupt)
-        if so_far is not None and so_far.n.any():
+        if so_far is not None and np.any(so_far.n):
             print(so_far, end="\n\n", file=sys.stderr)
+            if stopped:
+                _save_a_result(so_far, arguments)
         place = model.location(error.__cause__) if so_far is not None else ""
         _say("interrupted" if stopped else f"error: {error}" + (place and f" It arose{place}."))
         return 130 if stopped else 2
@@ -200,6 +204,10 @@ def _report(result: Report | Threshold, arguments: Namespace) -> None:
     if arguments.json:
         for note in result.notes:
             _say(f"note: {note}")
+    _save_a_result(result, arguments)
+
+
+def _save_a_result(result: Report | Threshold, arguments: Namespace) -> None:
     table = result.probes if isinstance(result, Threshold) else result
     columns = table._columns()
     rows = zip(map(label, table.names), *(c.tolist() for c in columns.values()), strict=True)

@@ -10,6 +10,7 @@ from typing import Any
 from feasopt._cli import model
 from feasopt._cli.methods import value_of
 from feasopt._procedures.ordered.lattice import MOST_TRIED
+from feasopt._results.names import AsTyped, shown_value
 from feasopt._simulation.command import Command
 from feasopt._simulation.grid import count_of, grid
 from feasopt._simulation.space import Space
@@ -93,4 +94,5 @@ def _typed(text: str) -> Any:
     """Only what is plainly a number becomes one, so that 007 reaches a program as it was typed."""
     if not (_NUMBER.fullmatch(text) and re.match(r"[-+]?\.?\d", text)):
         return text
-    return int(text) if text.lstrip("+-").isdigit() else float(text)
+    number = int(text) if text.lstrip("+-").isdigit() else float(text)
+    return AsTyped(text) if isinstance(number, float) and shown_value(number) != text else number

@@ -165,7 +165,10 @@ def _of_rare_events(
     """Tell of verdicts on few replications, where the study has a reason to fear a jump."""
     statistics, n = record.statistics, record.statistics.n[systems]
     brief, room = by_t_test & (n < PATIENCE)[:, None], _to_the_nearest(record, systems, tested)
-    safer = f"To be safe, give the output's range in bounds=, or set n0={PATIENCE} (--n0)."
+    safer = (
+        f"To be safe, give the output's range in bounds=, or run each {PATIENCE} times, as "
+        f"n0={PATIENCE} (--n0) makes a simulation do."
+    )
     if statistics.common and len(statistics.n) > 1 and (most := statistics.n.max()) < PATIENCE:
         yield from caution(
             systems,

@@ -89,6 +89,8 @@ def between(least: float, most: float) -> str:
 
 def against(name: str, subject: str, value: float, stderr: float, limit: float) -> str:
     """Say where one system's estimate stands."""
+    if not math.isfinite(value + stderr):
+        return f"{name!r}, whose {subject} has no bound yet"
     digits = int(
         np.clip(2 - math.floor(math.log10(stderr or 1) - math.log10(abs(value) or 1)), 3, 12)
     )

@@ -86,7 +86,9 @@ def _of_a_selection(found: Selection) -> Page:
     else:
         guess = "" if found.best_guess is None else f" The best guess is {label(found.best_guess)}."
         answer = f"It is not yet known which design is best.{guess}"
-        first = [f"Still in contention: {naming(found.contenders)}."] * bool(found.contenders)
+        first = [f"Among those still in contention: {naming(found.contenders)}."] * bool(
+            found.contenders
+        )
     margin = [f"A difference of {found.within:g} in {found.objective} does not matter."] * bool(
         found.within
     )

@@ -28,10 +28,14 @@ class Monotone:
 
     The sign is +1 if the quantity never falls as the parameter rises, -1 if it never rises, and 0
     if that is not known. Every method here returns such signs.
+
+    A sign on an array is on its entries, and so covers their tail. One on a number is on its mean
+    alone. Only the data can tell which an output is, so ``of_arrays`` says which to suppose.
     """
 
     declared: tuple[tuple[Quantity, Array], ...]
     count: int
+    of_arrays: bool = False
 
     @classmethod
     def read(cls, given: Any, region: Region, parameters: Mapping[str, bool]) -> Monotone:
@@ -65,7 +69,8 @@ class Monotone:
         ends = [tested] if slack is None or slack.of == "column" else requirement.ends(slack)
         wide, narrow = (self._of_limit(limit) for limit in (ends[0], ends[-1]))
         found = wide * (wide == narrow)
-        if isinstance(form, Percentile):
+        # A percentile's order says nothing of how large a share of entries is past the limit.
+        if isinstance(form, Percentile) and (slack is None or slack.of == "entries"):
             way = requirement.sign * (1 if requirement.quantity.scale > 0 else -1)
             return _either(way * self._named(form), found)
         return found
@@ -125,7 +130,8 @@ class Monotone:
         if total.is_an_event:
             # The order of two outputs, each by itself, says nothing of the tail of their sum.
             alone = len(total.sources) == len(total.relations) == 1
-            way = _RISES_WITH_THE_LEFT.get(total.relations[0], 0) * alone
+            covered = alone and self.of_arrays and total.kind != "value"
+            way = _RISES_WITH_THE_LEFT.get(total.relations[0], 0) * covered
         slopes = {name: gap(origin | {name: np.ones(1)}) - gap(origin) for name in total.sources}
         each = [int(np.sign(k)) * self._named(Linear.of_output(name)) for name, k in slopes.items()]
         return way * _agreed(each, self.count)

@@ -184,8 +184,7 @@ def _requirement(parser: Parser, written: Inequality) -> Requirement:
         return found
 
     distance, form = written.tolerance.polynomial.get((), Fraction(0)), quantity.form
-    has_no_units = isinstance(form, Ratio) and form.entry is None and abs(quantity.scale) == 1
-    if written.tolerance.in_percent and not ((right.in_percent and not compares) or has_no_units):
+    if written.tolerance.in_percent and (compares or not right.in_percent):
         raise RegionError(
             f"Cannot use {written.label!r:.200}: {written.tolerance.text} could mean "
             f"{as_float(distance):g}, or that share of the limit. Write the tolerance as a plain "

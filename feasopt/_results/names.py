@@ -76,8 +76,21 @@ class Design(str):
         return self.parameters, self._between
 
 
+class AsTyped(float):
+    """A number that keeps its spelling. To a program, 3.10 may be a version that 3.1 is not."""
+
+    text: str
+
+    def __new__(cls, text: str) -> AsTyped:
+        made = super().__new__(cls, text)
+        made.text = str(text)
+        return made
+
+
 def shown_value(value: Any) -> str:
     """Write a parameter's value: a number without its rounding, and a function by its name."""
+    if isinstance(value, AsTyped):
+        return value.text
     if isinstance(value, float):
         return repr(float(f"{value:.12g}"))
     return str(getattr(value, "__name__", None) or label(value))

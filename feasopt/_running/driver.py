@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from feasopt._procedures.selecting.procedure import Select
 from feasopt._requirements.meaning import meaning_of
 from feasopt._requirements.parsing import as_region
 from feasopt._requirements.reported import Reported
-from feasopt._results.names import label
+from feasopt._results.names import label, listing
 from feasopt._running import staleness
 from feasopt._running.clock import shown
 from feasopt._running.options import Options
@@ -40,6 +40,8 @@ _LOOKAHEAD = 24
 _STORE_NOTES = 3
 # Under a time limit, the pace is first measured on this many replications of as many systems.
 _TO_TIME = 3
+# And checking the store may take this share of the limit, so that each call gets further.
+_FOR_CHECKING = 0.25
 
 
 class Interrupted(KeyboardInterrupt):
@@ -93,6 +95,7 @@ class Driver(Study):
         elif self._systems and all(isinstance(system, Batched) for system in self._systems):
             self._lookahead = _rest_of_block
         self._independence, self._store_notes, self._checked = Independence(names), list[str](), 0
+        self._unchecked, self._seconds_checking = list[int](), 0.0
         self._begin(names, region, method, options)
         if self._normal is not None:
             self._selector.offered = self._normal._outputs or ()
@@ -107,6 +110,7 @@ class Driver(Study):
     ) -> None:
         """``heed`` raises if there has been a Ctrl-C."""
         self._progress, self._heed, progress.remark = progress, heed, self._remark()
+        self._at_once = 1 if workers is None else workers.count
         self._simulator = Simulator(
             self._names,
             self._system,
@@ -191,17 +195,20 @@ class Driver(Study):
 
     def _check_the_store(self) -> None:
         """Check each system as soon as it has a name, before any of its replications is reused."""
-        first, last = self._checked, self._in_use
-        if self._store is None or first == last:
-            return
+        while self._store is not None and (first := self._checked) < (last := self._in_use):
+            if self._seconds_checking > _FOR_CHECKING * self._clock.limit:
+                stored = (i for i in range(first, last) if self._has_stored(i))
+                self._unchecked += stored
+            else:
+                last = last if self._clock.limit == math.inf else min(first + self._at_once, last)
+                started, again = self._clock.elapsed, partial(self._again, first)
+                names = self._names[first:last]
+                self._store_notes += staleness.check(self._store, names, self._selector, again)
+                self._seconds_checking += self._clock.elapsed - started
+            self._checked = last
 
-        def again(wanted: dict[int, int]) -> Iterator[tuple[int, outputs.Record, bool]]:
-            repeated = self._again({first + i: j for i, j in wanted.items()})
-            return ((i - first, record, used_rng) for i, record, used_rng in repeated)
-
-        names = self._names[first:last]
-        self._store_notes += staleness.check(self._store, names, self._selector, again)
-        self._checked = last
+    def _has_stored(self, i: int) -> bool:
+        return self._store is not None and any(self._store.read(label(self._names[i]), 0, 1))
 
     def _resume(self) -> None:
         """Stored replications are read as they fall due, so there is nothing to do ahead."""
@@ -217,7 +224,14 @@ class Driver(Study):
         return notes
 
     def _notes_on_reuse(self) -> list[str]:
-        return self._store_notes[:_STORE_NOTES]
+        notes = self._store_notes[:_STORE_NOTES]
+        if self._unchecked:
+            notes.append(
+                "There was no time to check the store for "
+                f"{listing(self._names, self._unchecked)}. If their models have changed, use a "
+                "new store."
+            )
+        return notes
 
     def _draw(self, normal: Normal) -> None:
         """These are drawn faster than they could be sent to a worker, or held for later."""
@@ -267,8 +281,14 @@ class Driver(Study):
                     self._take(outcome)
             raise
 
-    def _again(self, wanted: dict[int, int]) -> Iterator[tuple[int, outputs.Record, bool]]:
-        """Run one replication of each of some systems. Yield it, and whether it drew from rng."""
+    def _again(
+        self, first: int, numbers: dict[int, int]
+    ) -> Iterator[tuple[int, outputs.Record, bool]]:
+        """Run one replication of some systems, which are counted from the ``first``.
+
+        Yield each, and whether it drew from rng.
+        """
+        wanted = {first + i: j for i, j in numbers.items()}
         if self._normal is not None:
             outcomes: Any = (self._drawn(self._normal, i, j, j + 1) for i, j in wanted.items())
         else:
@@ -276,7 +296,7 @@ class Driver(Study):
             outcomes = self._simulator.outcomes(jobs)
         for outcome in outcomes:
             record = self._records(outcome)[wanted[outcome.system] - outcome.first]
-            yield outcome.system, record, outcome.used_rng
+            yield outcome.system - first, record, outcome.used_rng
 
     def _records(self, outcome: Outcome) -> list[outputs.Record]:
         if outcome.problem is not None:

@@ -23,6 +23,8 @@ from feasopt._simulation.printed import outputs_in
 from feasopt_solvers.errors import FeasoptWarning, InputError, SimulationError, unknown
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^\W\d]\w*)\}")
+# A name with spaces or a format in its braces. It would reach the program as it stands.
+_NEAR_MISS = re.compile(r"\{\s*(\w+)\s*(?:[:!][^{}]*)?\}")
 _OURS = ("seed", "dir")
 _OF_A_SHELL = ("|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1", "&")
 # A message shows this many characters from the end of what the program printed.
@@ -110,6 +112,14 @@ class Command:
                 f"to fo.grid (--grid {name}=1,2,3); or if the braces are the program's own, double "
                 "them."
             )
+        for word in self._words:
+            for match in _NEAR_MISS.finditer(_PLACEHOLDER.sub("{}", word)):
+                if match[1] in (*names, *_OURS):
+                    raise InputError(
+                        f"The command has {match[0]}, but a placeholder takes no format or spaces. "
+                        f"Write {{{match[1]}}}; or if the braces are the program's own, "
+                        "double them."
+                    )
         if not quiet and (unused := [name for name in names if name not in self._wanted]):
             message = f"The command has no {{{unused[0]}}}, so that parameter changes nothing."
             warnings.warn(message, FeasoptWarning, stacklevel=4)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from feasopt._results.names import Design
 from feasopt._simulation.generators import HOW_TO_SEED
 from feasopt._simulation.tasks import Outcome
 from feasopt._simulation.turnstile import ONE_AT_A_TIME
@@ -55,7 +56,7 @@ class Independence:
         seen.rows.update(keys)
         if len(seen.rows) > 1:
             self._warn_of_own_generator(i)
-        elif seen.rows.total() >= _SEEMS_FIXED and i not in self._uses_rng:
+        elif seen.rows.total() >= _SEEMS_FIXED and not self._has_drawn(i):
             self._warn(
                 i,
                 "own generator",
@@ -64,6 +65,11 @@ class Independence:
             )
         if outcome.call is not None:
             self._compare_workers(i, outcome.call, keys)
+
+    def _has_drawn(self, i: int) -> bool:
+        """A grid's designs share one function, which may have no need to draw at some values."""
+        of_a_grid = isinstance(self.names[i], Design)
+        return i in self._uses_rng or (of_a_grid and bool(self._uses_rng))
 
     def _compare_workers(self, i: int, call: int, keys: list[bytes]) -> None:
         """Copies of one generator agree on their first call, their second, and so on."""

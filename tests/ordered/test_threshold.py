@@ -128,3 +128,14 @@ def test_a_study_asks_what_a_run_simulates():
 def test_refusals(over, settings, message):
     with pytest.raises(fo.InputError, match=message):
         fo.threshold(LINE, "y <= 1", over, **settings)
+
+
+def test_a_probe_that_leans_against_the_answer_is_looked_into():
+    def both(rng, x):
+        return {"y": rng.normal(x, 0.1), "z": rng.normal(10 - x, 0.1)}
+
+    for seed in range(4):
+        found = fo.threshold(
+            both, ["y <= 1.1", "z <= 9.7"], over={"x": (0, 10)}, within=0.1, rng=seed
+        )
+        assert found.status == "undecided" and "changes twice" in " ".join(found.notes)

@@ -159,3 +159,24 @@ def test_the_history_gives_back_what_went_in():
         assert (
             history.rows(np.full(len(values), i), np.arange(len(values)))[:, 0].tolist() == values
         )
+
+
+def test_a_rare_run_out_of_step_is_allowed_for():
+    def system(k, rng, n):
+        shared, surge, own = rng.normal(0, 10, n), rng.random(n) < 0.05, rng.normal(0, 0.1, (2, n))
+        return {"c": shared + own[k] + (2 if k else 100 * surge)}
+
+    systems = [fo.Batched(partial(system, k)) for k in (0, 1)]
+    call = partial(fo.select, systems, minimize="c", within=0.5, common=True, max_per_system=100)
+    at_most(np.mean([call(rng=k).best == 0 for k in range(30)]), 0.05, 30)
+
+
+@pytest.mark.parametrize("common", [False, True])
+def test_a_ratio_with_a_wild_denominator_is_not_picked_on_a_whim(common):
+    def system(k, rng, n):
+        z = rng.normal(size=(3, n))
+        return {"u": (1.5, 1)[k] + z[0] / 100, "d": 1 + (3 * z[1], z[2] / 100)[k]}
+
+    systems = [fo.Batched(partial(system, k)) for k in (0, 1)]
+    call = partial(fo.select, systems, minimize="u / d", within=0.49, common=common, budget=60)
+    assert not any(call(rng=k).best == 0 for k in range(15))

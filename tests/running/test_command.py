@@ -226,3 +226,29 @@ def test_on_windows_a_worker_waits_on_its_parent(monkeypatch):
     monkeypatch.setattr(workers, "sys", types.SimpleNamespace(platform="win32"))
     workers._wait_for_the_end_of(os.getppid())
     assert calls == [(os.getppid(), -1)]
+
+
+@pytest.mark.parametrize("written", ["{k:.2f}", "{ k }", "{seed!r}"])
+def test_a_placeholder_with_a_format_is_refused(written):
+    with pytest.raises(fo.InputError, match="no format"):
+        fo.grid(fo.Command(["echo", "x={k}", written]), k=[1, 2])
+
+
+def test_a_value_reaches_a_program_as_it_was_typed(capsys):
+    command = """awk -v v={v} 'BEGIN { print "letters =", length(v) }'"""
+    flags = ["--grid", "v=3.1,3.10,1e3", "--require", "letters >= 3.5", "--maximize", "v"]
+    assert main(["select", "--command", command, *flags, "--constant", "letters"]) == 0
+    assert "v=3.10  pick" in capsys.readouterr().out
+
+
+def test_ctrl_c_still_writes_the_files(tmp_path):
+    (model := tmp_path / "stopped.py").write_text(
+        "calls = iter(range(60))\n"
+        "def f(rng, x):\n"
+        "    if next(calls, None) is None:\n"
+        "        raise KeyboardInterrupt\n"
+        "    return {'y': rng.normal(x)}\n"
+    )
+    flags = [f"{model}:f", "--require", "y <= 0", "--csv", str(tmp_path / "so-far.csv")]
+    assert main(["threshold", *flags, "--over", "x=-9:9", "--within", "0.01"]) == 130
+    assert "x=-9" in (tmp_path / "so-far.csv").read_text("utf-8")

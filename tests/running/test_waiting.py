@@ -194,3 +194,11 @@ def test_nothing_printed_raises(encoding):
     done = subprocess.run([sys.executable, "-c", PRINTS], capture_output=True, env=env)
     assert done.returncode == 0, done.stderr
     assert b"u0 - t <= 0" in done.stdout
+
+
+def test_checking_a_store_leaves_time_to_carry_on(slow, tmp_path):
+    call = partial(fo.classify, fo.grid(slow, x=range(40)), "y <= 20", store=tmp_path / "s", rng=1)
+    first = call(max_per_system=30)
+    later = call(time_limit=20)
+    assert later.feasible == first.feasible and later.n.sum() > first.n.sum()
+    assert "no time to check the store" in " ".join(later.notes)

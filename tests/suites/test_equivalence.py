@@ -133,7 +133,29 @@ def assess(each, rng, max_per_system, **settings):
     return found.verdicts.tolist(), found.more.tolist()
 
 
-ASKERS = [classify, select, sweep, assess]
+def ordered(each, **settings):
+    order = {each.name(output): -1 for output in ("x", "waits", "lost")} | {each.name("calls"): 0}
+    order = {"lost / calls": -1} if "lost" in str(each.region) else order
+    found = fo.classify(
+        each.systems, each.region, tolerance=each.tolerance, monotone=order, **settings
+    )
+    return found.verdicts.tolist(), found.n.tolist(), list(found.inferred)
+
+
+def threshold(each, baseline=None, **settings):
+    system, over = fo.Batched(partial(draw, **each.simulator)), {"size": range(len(LEVELS))}
+    found = fo.threshold(
+        system,
+        each.region,
+        over=over,
+        tolerance=each.tolerance,
+        baseline=baseline and 2,
+        **settings,
+    )
+    return found.feasible_at, found.infeasible_at, found.probes.n.tolist()
+
+
+ASKERS = [classify, select, sweep, assess, ordered, threshold]
 FORMS = ["mean", "pooled mean", "ratio", "baseline", "probability", "percentile"]
 
 

@@ -39,6 +39,8 @@ _MOST_FOR_A_SUSPECT = 5_000
 _FALSE_ALARM = 0.005
 # A parameter's line is sought through this many designs near a corner, at this many values.
 _BASES, _STOPS = 24, 64
+# A parameter that shows no effect is tried again at this many more pairs of opposite corners.
+_OTHER_CORNERS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ class Check:
             (k, p): pairs
             for k, claim in enumerate(claims)
             for p in np.flatnonzero(claim.signs).tolist()
-            if (pairs := self._lines(k, p))
+            if (pairs := self._lines(k, p, self._near_the_corners(claim.signs)))
         }
         self._corners = [pair for k in range(len(claims)) for pair in self._far_apart(k)]
         self._unconfirmed: list[tuple[int, int]] = []
@@ -96,14 +98,15 @@ class Check:
             self.look(probes[self.run.n[probes] > 0])
             if not self.run.n[probes].all():  # The time ran out, so the order must not be trusted.
                 yield probes, 0
-        while True:
-            self._measure()
-            wanted = [pair for key in self._probes for pair in self._to_probe(key)]
-            self._refuse(wanted)
-            if not len(sampled := self._to_double(wanted)):
-                break
-            yield sampled, self.run.n[sampled]
-            self.look(sampled)
+        yield from self._until_confirmed()
+        # Other parameters may have hidden the effect, as a bottleneck does. So try it elsewhere.
+        for key in (key for key in self._probes if not self._is_confirmed(key)):
+            further = self._lines(*key, self._elsewhere())
+            self._probes[key] = list(dict.fromkeys(self._probes[key] + further))
+        if len(new := self.probes[self.run.n[self.probes] == 0]):
+            yield new, n0
+            self.look(new[self.run.n[new] > 0])
+            yield from self._until_confirmed()
         self._unconfirmed = [key for key in self._probes if not self._is_confirmed(key)]
         self._measured_at[:] = 0
         yield from self.compare()
@@ -116,6 +119,16 @@ class Check:
             if not len(sampled := self._to_double(suspects)):
                 return
             yield sampled, schedule.worth_a_round(self.run.n[sampled])
+            self.look(sampled)
+
+    def _until_confirmed(self) -> Steps:
+        while True:
+            self._measure()
+            wanted = [pair for key in self._probes for pair in self._to_probe(key)]
+            self._refuse(wanted)
+            if not len(sampled := self._to_double(wanted)):
+                return
+            yield sampled, self.run.n[sampled]
             self.look(sampled)
 
     def _measure(self) -> Array:
@@ -211,14 +224,11 @@ class Check:
             f"{' and '.join(seen)}."
         )
 
-    def _lines(self, k: int, p: int) -> list[Pair]:
-        """Return the longest line along a parameter near each of a claim's two far corners.
-
-        Whichever signs are wrong, at one of the corners the other parameters add little noise.
-        """
+    def _lines(self, k: int, p: int, places: Sequence[Array]) -> list[Pair]:
+        """Return the longest line along a parameter, through one of the designs at each place."""
         found, signs = [], self.claims[k].signs
         stops = np.unique(np.linspace(0, self.designs.top[p], _STOPS).astype(np.int64))
-        for bases in self._near_the_corners(signs):
+        for bases in places:
             longest: list[Array] = []
             for base in bases:
                 line = np.tile(base, (len(stops) + 1, 1))
@@ -238,7 +248,16 @@ class Check:
         worse = worst[no_better(worst, best[0], signs) & (worst != best[0]).any(axis=1)]
         return self._pair(k, [best[0], worse[0]] if len(worse) else [])
 
+    def _elsewhere(self) -> list[Array]:
+        """Return designs near the middle, and near some corners that owe nothing to the signs."""
+        count = len(self.designs.top)
+        drawn = np.random.default_rng(0).choice([-1, 1], (_OTHER_CORNERS, count))
+        middle = self._near_the_corners(np.zeros(count))[0]
+        ways = [np.ones(count), *drawn]
+        return [middle, *(bases for way in ways for bases in self._near_the_corners(way))]
+
     def _near_the_corners(self, signs: Array) -> tuple[Array, Array]:
+        """Whichever signs are wrong, at one of these two the other parameters add little noise."""
         some, top = self.designs.some(), np.maximum(self.designs.top, 1)
         # Where nothing is declared of a parameter, its middle is the most typical.
         astray = np.abs(some / top - 0.5) @ (signs == 0) / (2 * top.max())

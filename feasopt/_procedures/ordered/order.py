@@ -18,6 +18,7 @@ of its own data were seen, so given the past, its tests err with at most that ch
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,7 +63,8 @@ class Order:
         portions, self._tier_ends = tiers(run, designs)
         count = int(run.region._body.stated[-1]) + 1
         self.judge = Judge(run, settings, (alpha / count, alpha), self.n0, portions)
-        self.signs = self._signs(monotone)
+        self.signs = self._signs(replace(monotone, of_arrays=True))
+        self.signs_of_numbers = self._signs(monotone)
         self.passed_by, self.failed_by = np.full((2, *self.judge.passed.shape), NOBODY, np.int32)
         self.shares = np.zeros((2, len(run.n)))
         self.inferred = np.zeros(len(run.n), dtype=bool)

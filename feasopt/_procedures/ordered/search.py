@@ -29,6 +29,7 @@ class Search:
     def begin(self, further: Sequence[Claim] = ()) -> Steps:
         """Probe the order of the constraints, and any ``further`` claims, and then trust it."""
         order, stated = self.order, requirements_of(self.run.region)
+        yield from self._tell_arrays_from_numbers()
         record, claims = order.judge.record, []
         for row, signs in enumerate(order.signs):
             tested = stated[record.body.stated[row]].tested
@@ -42,8 +43,8 @@ class Search:
             self.run.explain(
                 general_note(
                     f"monotone= gives no order for {'; '.join(unordered[:3])}, so that is tested "
-                    "at each design. To order a sum or a ratio whose terms do not agree, declare "
-                    "it as a whole."
+                    "at each design. To order a sum or a ratio whose terms do not agree, or the "
+                    "tail of an output that is one number, declare that quantity as a whole."
                 )
             )
         self.check = Check(self.run, order.designs, [*claims, *further], self.look)
@@ -51,6 +52,17 @@ class Search:
         yield from self.check.probe(order.n0)
         order.trusted = True
         order.infer()
+
+    def _tell_arrays_from_numbers(self) -> Steps:
+        """An event that has one trial in each replication is of a number, and not of an array."""
+        order, run = self.order, self.run
+        if (order.signs == order.signs_of_numbers).all():
+            return
+        first = np.array([order.designs.system_at(order.designs.some()[0])])
+        yield run.first_stage(order.n0, first)
+        self.look(first[run.n[first] > 0])
+        trials = run._denominators.means(first)[:, 0]
+        order.signs = np.where((trials == 1)[:, None], order.signs_of_numbers, order.signs)
 
     def sample(self, systems: Array, counts: Array | None = None) -> Steps:
         """Take these to their next look, which for a new design is its first stage."""

@@ -10,30 +10,23 @@ clear. The pair narrows until the root is known well enough to place the last on
 
 from __future__ import annotations
 
-import bisect
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from feasopt._evidence.cautions import Caution
-from feasopt._evidence.guards import PATIENCE
 from feasopt._procedures import schedule
 from feasopt._procedures.classifying import undecided
-from feasopt._procedures.classifying.judge import Settings, how_exact
 from feasopt._procedures.forecast import Forecast, rounded_up
 from feasopt._procedures.ordered.aiming import CLEAR, Belief, believe, is_plain
-from feasopt._procedures.ordered.lattice import Lattice
+from feasopt._procedures.ordered.bracket import ALL_FEASIBLE, NONE_FEASIBLE, Bracket
 from feasopt._procedures.ordered.probes import AIM, END, PROOF, Probes
-from feasopt._procedures.protocol import Run, Steps, percent
+from feasopt._procedures.protocol import Run, Steps
 from feasopt_solvers.program import Array
 
-FOUND, ALL_FEASIBLE, NONE_FEASIBLE = "found", "all feasible", "none feasible"
 # With this many places to a bracket, a probe for proving need never share one with another.
 _FINE = 8
-# Before it is said that nothing changes, the range is cut into this many parts and looked at.
-_SURVEY = 8
 # A probe for aiming grows by this share in a round. It is given up as too near the root once it has
 # this many times the replications of its clear neighbour, and such a neighbour keeps that near.
 _GROWTH, _STALLED = 0.3, 4
@@ -51,17 +44,10 @@ _FOR_AN_EARLY_STOP = 0.02
 
 
 @dataclass(eq=False)
-class Bracketing:
-    """It serves one run. ``values`` are those of the ``lattice``'s places, in order."""
+class Bracketing(Bracket):
+    """The search. It serves one run."""
 
-    lattice: Lattice
-    values: Sequence[Any]
-    within: float
-    continuous: bool
-    tests: Settings
-    probes: Probes = field(init=False)
     _looks_at_any_time = True
-    changes_twice: Array = field(default_factory=lambda: np.zeros(0, dtype=int), init=False)
 
     def steps(self, run: Run) -> Steps:
         self.run, self.top = run, int(self.lattice.top[0])
@@ -75,65 +61,6 @@ class Bracketing:
         run.first_stage(self.probes.n0, self._ends)
         return self._search()
 
-    def guarantee(self, run: Run) -> str:
-        by = " by the tolerance or more" * self.probes.judge.loose
-        return (
-            "If feasibility changes at most once along the parameter, then with probability at "
-            f"least {percent(run.confidence)}, no verdict on a value is wrong{by}, so the answer "
-            f"is right: {how_exact(self.probes.judged, self.tests)}"
-        )
-
-    def bracket(self) -> tuple[int | None, int | None]:
-        """Return the nearest probes that are proved feasible and infeasible; or the one that is."""
-        run, places = self.run, self.probes.places
-        passed, failed = np.flatnonzero(run.feasible), np.flatnonzero(run.decided & ~run.feasible)
-        if len(self.changes_twice) or not run.decided.any():
-            return None, None
-        if len(passed) and len(failed):
-            gaps = np.abs(places[passed, None] - places[failed])
-            one, other = np.unravel_index(gaps.argmin(), gaps.shape)
-            return int(passed[one]), int(failed[other])
-        proved, belief = np.flatnonzero(run.decided), believe(self.probes)
-        astray = np.abs(self.probes.g.max(axis=0)[proved])
-        nearest = int(
-            proved[(np.abs(places[proved] - belief.root) if belief.changes else astray).argmin()]
-        )
-        return (nearest, None) if len(passed) else (None, nearest)
-
-    def status(self) -> str | None:
-        run, (passed, failed) = self.run, self.bracket()
-        if passed is not None and failed is not None:
-            low, high = sorted(self.probes.places[[passed, failed]].tolist())
-            return FOUND if high - low <= self._reach(low) else None
-        if (passed is None and failed is None) or not run.decided[self._ends].all():
-            return None
-        if (
-            len(believe(self.probes).against)
-            or self._unsurveyed()
-            or len(self._leaning_the_other_way())
-        ):
-            return None
-        return NONE_FEASIBLE if passed is None else ALL_FEASIBLE
-
-    def estimate(self) -> Any:
-        """Return the value at the believed root; among steps, the last that seems feasible."""
-        if len(self.changes_twice) or len(self.probes.tried()) < 2:
-            return None
-        belief, proved = believe(self.probes), [i for i in self.bracket() if i is not None]
-        if not belief.changes:
-            return None
-        ends = self.probes.places[proved if len(proved) == 2 else [belief.low, belief.high]]
-        root = min(max(belief.root, ends.min()), ends.max())
-        if self.continuous:
-            below = min(int(root), self.top - 1)
-            low, high = self.values[below], self.values[below + 1]
-            return round(
-                float(low + (root - below) * (high - low)), 2 - int(np.floor(np.log10(self.within)))
-            )
-        if belief.rising:
-            return self.values[int(min(np.floor(root), ends.max() - 1))]
-        return self.values[int(max(np.ceil(root), ends.min() + 1))]
-
     def _search(self) -> Steps:
         yield from self._until_clear(self._ends, most=_STALLED * self.probes.n0)
         while len(self.probes.tried()):
@@ -145,10 +72,16 @@ class Bracketing:
                 yield from self._sample(doubtful)
             elif self.status() is not None:
                 return
+            elif self._is_narrow():
+                yield from self._sample(self._leaning_the_other_way())
             elif not belief.changes:
                 yield from self._no_change()
             elif self._is_ready(belief):
                 yield from self._prove(belief)
+                if self.run._spent == spent:  # On an uneven list, the pair may be proved already.
+                    middle = int(self.probes.places[[belief.low, belief.high]].sum()) // 2
+                    probe = self._at([middle], PROOF)
+                    yield from self._sample(probe[~self.run.decided[probe]], to_prove=True)
             else:
                 yield from self._aim(belief)
             if self.run._spent == spent:
@@ -162,34 +95,6 @@ class Bracketing:
             yield from self._sample(leaning)
         else:
             yield from self._sample(self._ends[~self.run.decided[self._ends]], to_prove=True)
-
-    def _unsurveyed(self) -> list[int]:
-        """Return the places to try before it is said that nothing changes.
-
-        Between two that fail different constraints, there may be a stretch that meets them all.
-        """
-        probes, tried = self.probes, self.probes.tried()
-        places, broken = probes.places[tried].tolist(), probes.g[:, tried] > 0
-        apart = (
-            ~(broken[:, :-1] & broken[:, 1:]).any(axis=0)
-            & broken[:, :-1].any(axis=0)
-            & broken[:, 1:].any(axis=0)
-        )
-        wanted = [self.top * k // _SURVEY for k in range(_SURVEY + 1)]
-        wanted += [(places[k] + places[k + 1]) // 2 for k in np.flatnonzero(apart)]
-        return [place for place in wanted if not probes.is_taken(place)]
-
-    def _leaning_the_other_way(self) -> Array:
-        """Return the probes whose mean is on the other side from the ends', and not yet clearly."""
-        run, tried = self.run, self.probes.tried()
-        outside = self.probes.g[:, tried].max(axis=0) > 0
-        usual = self.probes.z[self._ends].sum() > 0
-        return tried[
-            (outside != usual)
-            & ~run.decided[tried]
-            & ~run._exhausted[tried]
-            & (run.n[tried] < PATIENCE)
-        ]
 
     def _aim(self, belief: Belief) -> Steps:
         """Straddle the root, and sample until the believed bracket has shrunk."""
@@ -354,18 +259,6 @@ class Bracketing:
     def _at(self, places: Sequence[int], purpose: str) -> Array:
         found = (self.probes.at(place, purpose) for place in dict.fromkeys(places))
         return np.array([i for i in found if i is not None], dtype=int)
-
-    def _reach(self, place: float) -> int:
-        """Return how many places a bracket may span, from this one up."""
-        start = min(int(place), max(self.top - 1, 0))
-        if not self.within:
-            return 1
-        up = bisect.bisect_right(self.values, self.values[start] + self.within) - 1 - start
-        if start + up < self.top:
-            return max(up, 1)
-        return max(
-            self.top - bisect.bisect_left(self.values, self.values[self.top] - self.within), 1
-        )
 
     def _cautions(self, outputs: tuple[str, ...], finished: bool) -> Iterator[Caution]:
         run, judge = self.run, self.probes.judge

@@ -20,6 +20,7 @@ import numpy as np
 from feasopt._evidence.bounds import Bounds
 from feasopt._evidence.moments import Batch
 from feasopt._evidence.student import Student
+from feasopt._evidence.tally import JUMP_SPREADS
 from feasopt._procedures.selecting.history import History, numbered
 from feasopt._procedures.selecting.scores import Scores
 from feasopt._regions.constraints import Rows
@@ -29,6 +30,13 @@ from feasopt_solvers.program import Array
 
 # The pairs are replayed in parts of about this many rows, which bounds the memory that it takes.
 _REPLAYED_AT_ONCE = 2**18
+# Two systems that have fallen out of step can differ by about this many of their own spreads. That
+# is allowed for until a pair has enough replications to show a 4% event, nineteen times in twenty.
+_OUT_OF_STEP, _SEEN_IN_STEP = 6.0, 75
+# It counts as a jump if it is this many of the differences' spreads, which noise does not reach.
+_FAR_SHARPER = 5 * JUMP_SPREADS
+# A ratio is nearly linear, and so can be paired, once its denominator is known to this share.
+_SHARP_DENOMINATOR = 0.25
 
 
 class Differences:
@@ -93,12 +101,17 @@ class Differences:
         """A jump that the leader may be hiding, or a drop that a rival may, raises the difference.
 
         On common streams, one that a system has shown is in the differences already, and may well
-        have cancelled there.
+        have cancelled there. But where the differences are far sharper than the outputs, a run in
+        which the two fall out of step would be a jump too.
         """
         record, everyone = self.scores.bounds.record, self.scores.run.systems
         rise, drop = (record.jumps(way, everyone)[0] for way in ("above", "below"))
         if self.scores.run.common:
             rise, drop = rise - record.along.rise[:, 0], drop - record.along.drop[:, 0]
+        if self.scores.run.common and self.test.sequential:  # Recorded data cannot be added to.
+            apart = _OUT_OF_STEP * record.along.spread[:, 0]
+            sharp = apart > _FAR_SHARPER * self.bounds.record.along.spread[:, 0]
+            drop = np.maximum(drop, apart * (sharp & (self.n < _SEEN_IN_STEP)))
         return np.maximum(drop, max(rise[self.leader], 0.0))
 
     def _of_ratios(self, systems: Array, guarded: Array) -> tuple[Array, Array]:
@@ -121,5 +134,11 @@ class Differences:
         with np.errstate(invalid="ignore"):
             plain = margin(np.broadcast_to(self.bounds.record.body.rows.A, cov.shape[:2]))
             added = np.maximum(guarded - plain, 0.0) / np.minimum(*belows)
-            upper = values[1] - values[0] + margin(np.hstack([-slopes[0], slopes[1]])) + added
+            first_order = margin(np.hstack([-slopes[0], slopes[1]]))
+            # A denominator may be smaller than it looks by this share, which widens the margin.
+            rows = np.kron(np.eye(2), scores.below[self.columns])
+            doubts = (margin(np.broadcast_to(row, cov.shape[:2])) for row in rows)
+            doubt = np.max([d / below for d, below in zip(doubts, belows, strict=True)], axis=0)
+            shrunk = np.where(doubt < _SHARP_DENOMINATOR, 1 - doubt, np.nan)
+            upper = values[1] - values[0] + first_order / shrunk + added
         return values[1] - values[0], np.nan_to_num(upper, nan=np.inf, posinf=np.inf)

@@ -117,7 +117,8 @@ class Select:
 
         def of(record: Record, systems: Array, value: float, names: Any) -> Iterator[Caution]:
             relied_on = np.ones((len(systems), 1), dtype=bool)
-            tested = np.array([0]), value * below
+            with np.errstate(over="ignore"):  # A ratio may have no bound yet.
+                tested = np.array([0]), value * below
             return cautions.of_the_data(record, systems, relied_on, names, tested)
 
         contest, scores = self.contest, self.contest.scores

@@ -175,6 +175,7 @@ def test_units_do_not_matter(kind, rule):
 
 @pytest.mark.parametrize("m", [2, 5])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_no_heuristic_claims_more_than_the_exact_rule(kind, m):
     rng = np.random.default_rng([m, KINDS.index(kind)])
     found = shape(kind, m, rng)

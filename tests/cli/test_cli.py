@@ -57,6 +57,7 @@ def test_every_method_runs(run, method):
     assert found[0]["means"]["wait"] == pytest.approx(4, abs=4 * found[0]["stderr"]["wait"])
 
 
+@pytest.mark.slow
 def test_files_workers_and_a_store_from_a_real_process(run):
     command = [sys.executable, "-m", "feasopt", "run", "sub/model.py", *LIMIT, "--workers", "2"]
     files = ["--store", "s.db", "--csv", "out.csv", "--plot", "out.png"]

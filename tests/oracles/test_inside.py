@@ -47,6 +47,7 @@ def test_rectangles_against_all_vertices(solver, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_ellipsoid_against_a_fan_of_rays(solver, kind):
     for depth in (1e-5, 0.6, 1.0):
         region, center, sigma = inner(kind, 2, depth)

@@ -44,6 +44,7 @@ def test_distances(solver, kind):
 @pytest.mark.parametrize(
     "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k == "mixed")) for k in KINDS]
 )
+@pytest.mark.slow
 def test_rectangle_tests_and_minimum(solver, kind):
     rng = np.random.default_rng(1)
     made = shape(kind, 3, rng, spread=13)
@@ -112,6 +113,7 @@ def test_a_conic_solver_refuses_the_nlp():
     "region",
     [fo.Box([-1, -1], [1, 1]), fo.Ball([0, 0], 1), fo.Convex(lambda x: x @ x - 1, 2)],
 )
+@pytest.mark.slow
 def test_outputs_that_never_vary(solver, region):
     # A numerical subgradient cannot prove that a slope is exactly zero.
     far = 1e5 if isinstance(region, fo.Convex) else np.inf
@@ -153,6 +155,7 @@ def test_a_solver_that_lies_is_not_believed():
 
 
 @given(st.sampled_from(KINDS[:6]), st.integers(1, 7), st.integers(0, 10**6), st.booleans())
+@pytest.mark.slow
 def test_fast_paths_equal_the_explicit_model(kind, m, seed, correlated):
     rng = np.random.default_rng(seed)
     made = shape(kind, m, rng, spread=6)

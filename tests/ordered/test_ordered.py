@@ -60,6 +60,7 @@ FORMS = [
 
 
 @pytest.mark.parametrize(("text", "monotone", "settings"), FORMS)
+@pytest.mark.slow
 def test_every_form_is_mapped_and_climbed(text, monotone, settings):
     result = fo.classify(GRID, text, monotone=monotone, rng=0, **settings)
     assert_right(result)
@@ -142,6 +143,7 @@ def test_a_weak_wrong_sign_never_gives_none_feasible():
 
 
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.slow
 def test_a_flat_order_does_not_raise_and_a_jump_is_not_missed(noise):
     """Every mean is at least 0, so no design may pass."""
     passed = []
@@ -164,6 +166,7 @@ def test_a_space_of_a_billion_with_a_side_condition():
     assert again == fo.replicate(GRID, found.best, 3, rng=0)
 
 
+@pytest.mark.slow
 def test_the_ascent_agrees_with_brute_force_whichever_way_the_parameters_run():
     def shop(rng, n, a, b, c):
         return {"wait": rng.normal(30 / a + b / 3 + 20 / c, 0.001, n)}
@@ -193,6 +196,7 @@ def test_lists_and_frames_of_designs():
         fo.classify(fo.grid(SHOP, listed), "wait <= 4", monotone={"wait": 1}, rng=0)
 
 
+@pytest.mark.slow
 def test_a_store_a_study_and_bounds(tmp_path):
     def plain(rng, a, b):
         return {"wait": mean(a, b) * rng.uniform(0.9, 1.1)}

@@ -9,6 +9,7 @@ EACH = fo.Anytime(scope="each")
 
 @pytest.mark.parametrize("m", [2, 6])
 @pytest.mark.parametrize("kind", ["face", "corner", "ball", "ellipsoid", "cap"])
+@pytest.mark.slow
 def test_error_rate_a_hair_from_the_boundary(kind, m):
     count, way = 500, np.ones(m) / np.sqrt(m)
     shape = np.diag(np.linspace(1, 4, m))
@@ -37,6 +38,7 @@ def test_error_rate_a_hair_from_the_boundary(kind, m):
     ],
 )
 @pytest.mark.parametrize("side", ["upper", "lower"])
+@pytest.mark.slow
 def test_error_rate_of_awkward_outputs(draw, mean, bounds, side):
     method, count = fo.Anytime(scope="each", bounds=bounds), 400
     systems = [fo.Batched(draw)] * count
@@ -191,6 +193,7 @@ def test_a_constant_output_in_a_callable():
     assert list(result.verdicts) == ["infeasible", "feasible"]
 
 
+@pytest.mark.slow
 def test_doubling_takes_few_rounds_at_a_modest_cost():
     problem = fo.problems.inventory()
     rounds, spent = [], {0.0: 0, 1.0: 0}

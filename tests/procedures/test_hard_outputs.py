@@ -52,6 +52,7 @@ def runs(draws, region, count, method=None, **settings):
         pytest.param("curved", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_twenty_systems_on_the_limit(output, kind):
     draw, mean = OUTPUTS[output]
     text = {
@@ -71,6 +72,7 @@ def test_bad_days_in_any_units(text):
     assert len(result.infeasible) == 100
 
 
+@pytest.mark.slow
 def test_plants_whose_unmet_demand_is_mostly_zero():
     from scipy.stats import norm
 
@@ -91,12 +93,14 @@ def test_a_thousand_lognormal_systems_just_over_the_limit():
     assert not any(result.feasible for result in runs(draws, region, 3, max_per_system=200))
 
 
+@pytest.mark.slow
 def test_a_lone_mostly_zero_system():
     found = runs([partial(zero_inflated, 0.03, 100)], fo.Box(upper=1.5), 150, max_per_system=500)
     at_most(np.mean([bool(result.feasible) for result in found]), 0.05, 150)
 
 
 @pytest.mark.parametrize("together", [False, True])
+@pytest.mark.slow
 def test_three_rows_of_a_count_are_not_taken_for_an_indicator(together):
     count, region = 300, fo.parse_region("x <= 0.9")
     rows = pd.DataFrame({"x": np.random.default_rng(0).poisson(1.1, 3 * count)})

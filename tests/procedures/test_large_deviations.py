@@ -53,6 +53,7 @@ def assert_optimal(n, rates):
 @pytest.mark.parametrize("rates", ["empirical", "online"])
 @pytest.mark.parametrize("family", ["bernoulli", "uniform"])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_the_shares_reach_proposition_2(case, family, rates):
     A, b, means = CASES[case]
     problem, method = fo.problems.slides(family, means), fo.LargeDeviations(rates=rates)
@@ -71,6 +72,7 @@ def test_gaussian_rates_are_half_the_squared_distance_on_a_curved_region():
 
 
 @pytest.mark.parametrize("rates", ["empirical", "online"])
+@pytest.mark.slow
 def test_an_outlier_after_a_quiet_first_stage_does_not_take_the_budget(rates):
     """θ is first fitted to the faint noise, and is then far too large for the rare jump."""
     means = np.array([[0.02, 0.02], [0.98, 0.3], [0.25, 0.25]])
@@ -122,6 +124,7 @@ def test_units_do_not_matter(rates):
 
 @pytest.mark.parametrize("rates", ["empirical", "online"])
 @pytest.mark.parametrize("family", ["bernoulli", "uniform"])
+@pytest.mark.slow
 def test_it_misclassifies_less_often_than_equal_allocation(family, rates):
     problem = fo.problems.slides(family, np.tile([0.1, 0.2, 0.43, 0.57, 0.8, 0.9], 150))
     adaptive, equal = (

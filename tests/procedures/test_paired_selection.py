@@ -33,6 +33,7 @@ def test_sharp_differences_need_no_trick():
 
 
 @pytest.mark.parametrize("rho", [0, 0.9])
+@pytest.mark.slow
 def test_wrong_picks_when_every_rival_is_just_too_far_behind(rho):
     call = partial(
         fo.select, family(rho, [0] + [0.5001] * 4), minimize="c", within=0.5, common=True
@@ -40,6 +41,7 @@ def test_wrong_picks_when_every_rival_is_just_too_far_behind(rho):
     at_most(np.mean([call(rng=k).best != 0 for k in range(40)]), 0.05, 40)
 
 
+@pytest.mark.slow
 def test_a_jump_that_only_the_difference_could_show():
     def system(chance, shift, rng, n):
         return {"c": rng.normal(100 + shift, 10, n) + 300 * (rng.random(n) < chance)}
@@ -161,6 +163,7 @@ def test_the_history_gives_back_what_went_in():
         )
 
 
+@pytest.mark.slow
 def test_a_rare_run_out_of_step_is_allowed_for():
     def system(k, rng, n):
         shared, surge, own = rng.normal(0, 10, n), rng.random(n) < 0.05, rng.normal(0, 0.1, (2, n))

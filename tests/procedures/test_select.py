@@ -44,6 +44,7 @@ def skewed(mean, rng, n):
         ([[0, -0.5]] + [[OVER, -0.5]] * 4 + [[-2, OVER]] * 4, {"common": True}),
     ],
 )
+@pytest.mark.slow
 def test_wrong_picks_in_the_hardest_layouts(means, options):
     """At 70% the errors are frequent enough to be seen in a few runs."""
     systems = fo.Normal(means, np.linspace(1, 1.5, len(means))[:, None] * [1, 1])

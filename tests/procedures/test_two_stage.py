@@ -123,6 +123,7 @@ CASES = [
     ("prior", "stages"), [({}, 2), (PRIOR, 2), (PRIOR, 4)], ids=["flat", "prior", "stages"]
 )
 @pytest.mark.parametrize(("shape", "rule", "sizing", "spread"), CASES)
+@pytest.mark.slow
 def test_each_stage_is_the_least_that_would_decide(shape, rule, sizing, spread, prior, stages):
     rng, r = np.random.default_rng(1), 80 if shape == "quadrant" else 30
     data = rng.normal(0, 1.2, (r, 1, 2)) + rng.multivariate_normal([0, 0], COV, (r, CAP))

@@ -179,6 +179,7 @@ print(fo.classify(fo.grid(shop, k=[0, 9]), "y <= 4", workers=2, rng=0, progress=
 """
 
 
+@pytest.mark.slow
 def test_workers_with_a_cache_a_terminal_and_no_psutil():
     import fcntl
     import termios

@@ -46,6 +46,7 @@ def test_one_warning_for_simulators_that_vary_without_rng():
 
 
 @pytest.mark.parametrize("make", [own_generator, frozen_distribution, seeded_once])
+@pytest.mark.slow
 def test_workers_that_repeat_each_other_stop_the_run(make):
     with pytest.warns(fo.FeasoptWarning), pytest.raises(fo.SimulationError, match="same sequence"):
         fo.classify([make()], REGION, workers=2, rng=0, max_per_system=100)
@@ -95,6 +96,7 @@ def test_threads_give_the_serial_result_and_name_the_cause(system, cause):
     assert compared.equals(again.runs["replications"])
 
 
+@pytest.mark.slow
 def test_the_threads_of_a_dask_worker():
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 1, "threads_per_worker": 4, "dashboard_address": None}

@@ -44,6 +44,7 @@ def queue(rng):
         ("lost / arrivals <= {}", STATES[-1]),
     ],
 )
+@pytest.mark.slow
 def test_a_queue_on_its_limit_and_away_from_it(form, truth):
     edge = fo.classify([queue] * 60, form.format(truth), EACH, max_per_system=60, rng=0)
     at_most(len(edge.feasible) / 60, 0.05, 60)
@@ -176,6 +177,7 @@ def test_common_random_numbers_save_four_fifths_and_the_baseline_runs_once_a_num
 
 
 @pytest.mark.parametrize("common", [False, True])
+@pytest.mark.slow
 def test_the_error_rate_against_a_baseline(common):
     systems, wrong = fo.Normal([10, 10.5, 10.5], sigma=[1, 2, 0.5]), []
     for seed in range(60):

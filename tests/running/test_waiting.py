@@ -161,6 +161,7 @@ def test_designs_take_turns_and_a_drift_draws_a_caution():
 
 
 @pytest.mark.parametrize("noise", ["normal", "lognormal", "mostly zero"])
+@pytest.mark.slow
 def test_independent_replications_draw_none(noise):
     def shop(rng):
         return (
@@ -189,6 +190,7 @@ for command in ("run", "select", "sweep", "threshold", "assess", "compare", "sol
 
 
 @pytest.mark.parametrize("encoding", ["ascii", pytest.param("cp1252", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_nothing_printed_raises(encoding):
     env = os.environ | {"PYTHONIOENCODING": encoding}
     done = subprocess.run([sys.executable, "-c", PRINTS], capture_output=True, env=env)

@@ -43,6 +43,7 @@ def killing_once(marker):
 
 
 @pytest.mark.parametrize("method", [fo.Anytime(), fo.BaturKim(0.3)], ids=repr)
+@pytest.mark.slow
 def test_any_number_of_workers_or_any_executor_gives_one_result(method):
     expected = fo.classify(systems(), REGION, method, rng=1)
     for workers in (2, 3):
@@ -60,6 +61,7 @@ def test_work_is_done_in_other_processes():
     assert abs(result.means[0, 0] - os.getpid() - 0.5) > 0.5
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
@@ -75,12 +77,14 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_workers_replications_are_run_again(tmp_path):
     fragile = systems() | {"lambda": killing_once(str(tmp_path / "died"))}
     same(fo.classify(fragile, REGION, rng=1, workers=2), fo.classify(systems(), REGION, rng=1))
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_a_replication_that_always_kills_is_named_and_given_up():
     fatal = fo.replicate({"bad": lambda rng: rng.random()}, "bad", 13, rng=1)
 
@@ -94,6 +98,7 @@ def test_a_replication_that_always_kills_is_named_and_given_up():
     assert caught.value.result.n.any()
 
 
+@pytest.mark.slow
 def test_an_exception_in_a_worker_comes_back_with_its_traceback():
     with pytest.raises(fo.SimulationError, match="ZeroDivisionError") as caught:
         fo.classify([lambda rng: 1 / 0], REGION, workers=2)
@@ -106,6 +111,7 @@ def test_what_cannot_be_sent_is_explained():
         fo.classify([lambda rng: lock.locked()], REGION, workers=2)
 
 
+@pytest.mark.slow
 def test_systems_that_always_crash_are_reported_within_a_handful_of_deaths(tmp_path):
     def crash(rng):
         with open(tmp_path / "deaths", "a") as log:
@@ -117,6 +123,7 @@ def test_systems_that_always_crash_are_reported_within_a_handful_of_deaths(tmp_p
     assert (tmp_path / "deaths").stat().st_size <= 5
 
 
+@pytest.mark.slow
 def test_compare_sends_modelled_regions_and_registered_solvers(monkeypatch):
     import cvxpy as cp
     import pyomo.environ as pyo
@@ -142,6 +149,7 @@ def test_every_core_means_those_that_this_process_may_use():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_sigterm_leaves_no_simulator_running(workers):
     code = f"""
 import subprocess, sys, feasopt as fo

@@ -1,4 +1,4 @@
-"""On known truth, each kind of run errs no more often than it says. The benchmark has more cells."""
+"""On known truth, each kind of run errs no more often than it says."""
 
 import runpy
 from functools import partial
@@ -20,6 +20,7 @@ def system(form, noise):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_a_rare_event_beside_a_hopeless_design(form):
     cell = CELLS["Cell"](form, "mostly zero", "beside a hopeless one", form == "baseline")
     at_most(np.mean([cell.errs(seed, CAP)[0] for seed in range(RUNS)]), 0.05, RUNS)

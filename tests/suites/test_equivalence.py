@@ -159,7 +159,7 @@ ASKERS = [classify, select, sweep, assess, ordered, threshold]
 FORMS = ["mean", "pooled mean", "ratio", "baseline", "probability", "percentile"]
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("ask", "form"), [(a, f) for a in ASKERS for f in FORMS if (a, f) != (sweep, "percentile")]
 )

@@ -28,6 +28,8 @@ _INFERRED: dict[str, dict[str, Any]] = {
     "infeasible": {"facecolor": "#FDF4EC"},
 }
 _MOST_PANELS, _MOST_TICKS = 64, 20
+# Labels side by side need more room: about this many characters fit along a map.
+_ACROSS = 40
 
 
 def design_map(result: Result, ax: Axes | None = None) -> Axes:
@@ -133,7 +135,8 @@ def _cell(
 
 
 def _label(axis: Any, name: str, levels: list[str]) -> None:
-    every = math.ceil(len(levels) / _MOST_TICKS)
+    across = _ACROSS // (min(max(map(len, levels)), 14) + 1) if axis.axis_name == "x" else math.inf
+    every = math.ceil(len(levels) / min(_MOST_TICKS, max(across, 8)))
     axis.set_ticks(
         np.arange(len(levels))[::every], [_style.literal(v, 14) for v in levels[::every]]
     )

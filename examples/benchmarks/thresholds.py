@@ -65,7 +65,7 @@ def ours(case: Case, seed: int) -> Answer:
 
 
 def by_noisyopt(case: Case, seed: int) -> Answer:
-    """Its defaults, with error control. It returns the middle of its last bracket."""
+    """Its defaults, with error control. It interpolates within its last bracket."""
     rng, calls = np.random.default_rng(seed), itertools.count()
 
     def once(x: float) -> float:

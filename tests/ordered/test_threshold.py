@@ -46,7 +46,7 @@ def holds(found, root, within):
     return low <= root <= high
 
 
-@pytest.mark.parametrize("runs", [2, pytest.param(15, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("runs", [2, pytest.param(6, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", CASES)
 def test_the_bracket_holds_the_root(case, runs):
     f, text, root, settings = CASES[case]

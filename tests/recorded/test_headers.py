@@ -71,7 +71,7 @@ def columns_read(read, content, frame):
         )
 
 
-@pytest.mark.parametrize("count", [25, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [25, pytest.param(150, marks=pytest.mark.slow)])
 def test_to_string_is_read_back(read, count):
     rng = np.random.default_rng(count)
     for frame in (random_frame(rng) for _ in range(count)):

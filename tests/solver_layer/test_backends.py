@@ -156,7 +156,8 @@ def test_other_pyomo_interfaces_take_quadratic_models(name):
 @pytest.mark.parametrize("name", [n for n in fo.solvers.available() if "scs" in n or "ecos" in n])
 def test_ctrl_c_is_not_swallowed(name):
     code = f"""
-import numpy as np, feasopt as fo
+import signal, numpy as np, feasopt as fo
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts without it.
 rows = np.random.default_rng(0).normal(size=(200, 40))
 program = fo.solvers.Program([""] * 40, c=1, A=rows, b=np.ones(200))
 solver = fo.solvers.get("{name}")

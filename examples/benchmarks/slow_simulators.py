@@ -23,7 +23,7 @@ def asleep(rng: np.random.Generator, a: float, b: float = 0) -> dict[str, float]
 
 
 def busy(budget: int | None) -> Iterator[list[str]]:
-    """The time includes the workers' start."""
+    """The first call for progress comes with the first replication, once a worker has started."""
     space, order = fo.Space(asleep, a=range(15), b=range(15)), {"y": +1}
     rivals = fo.grid(asleep, a=[0, *(0.3 + k / 1000 for k in range(9))])
     questions: dict[str, Callable[..., Any]] = {
@@ -35,10 +35,14 @@ def busy(budget: int | None) -> Iterator[list[str]]:
         "`threshold`": partial(fo.threshold, asleep, "y <= 3.37", over={"a": (0, 10)}, within=0.4),
     }
     for name, question in list(questions.items())[: 1 if budget else None]:
-        call = partial(question, workers=WORKERS, budget=budget, rng=1, progress=False)
-        seconds, found = timed(call)
-        count = int(np.sum(found.n))
-        yield [name, f"{count:,}", f"{100 * count * SLEEP / (WORKERS * seconds):.0f}"]
+        times = [time.perf_counter()]
+
+        def note(_: Any, times: list[float] = times) -> None:
+            times.append(time.perf_counter())
+
+        count = int(np.sum(question(workers=WORKERS, budget=budget, rng=1, progress=note).n))
+        spans = time.perf_counter() - np.array([times[1] - SLEEP, times[0]])
+        yield [name, f"{count:,}", *(f"{100 * count * SLEEP / (WORKERS * s):.0f}" for s in spans)]
 
 
 def overhead(count: int) -> Iterator[list[str]]:
@@ -67,7 +71,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few runs, to see that it works")
     quick = parser.parse_args().quick
-    table("question | replications | workers busy, %", busy(200 if quick else None))
+    table(
+        "question | replications | workers busy, % | counting their start",
+        busy(200 if quick else None),
+    )
     table("program | time ÷ `subprocess.run`'s | ms added", overhead(20 if quick else 500))
     table("stopped at | range held, % | no upper end, %", forecasts(100 if quick else 3000))
 

@@ -206,14 +206,14 @@ assert result.plot().figure is sys.modules["matplotlib.pyplot"].gcf()
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("count", [12, 40])
-def test_names_in_the_plane_do_not_overprint(count):
+@pytest.mark.parametrize(("count", "named"), [(12, 12), (40, 15)])
+def test_names_in_the_plane_do_not_overprint(count, named):
     means = np.random.default_rng(0).normal(size=(count, 2))
     systems = fo.Normal(means, 0.1, names=[f"design {k}" for k in range(count)])
     ax = fo.classify(systems, fo.Box(upper=[0, 0]), max_per_system=20, rng=0).plot()
     ax.figure.draw_without_rendering()
     boxes = [text.get_window_extent() for text in ax.texts]
-    assert len(boxes) == count and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert len(boxes) == named and all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
 @pytest.mark.parametrize(

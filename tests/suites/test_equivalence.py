@@ -3,6 +3,7 @@
 A question is drawn at random. Each way of asking is then given each of its spellings.
 """
 
+import itertools
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -159,10 +160,15 @@ ASKERS = [classify, select, sweep, assess, ordered, threshold]
 FORMS = ["mean", "pooled mean", "ratio", "baseline", "probability", "percentile"]
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(
-    ("ask", "form"), [(a, f) for a in ASKERS for f in FORMS if (a, f) != (sweep, "percentile")]
-)
+def cases():
+    """The quick tests ask every form of ``classify``, and two forms in each other way."""
+    for ask, form, seed in itertools.product(ASKERS, FORMS, (0, 1)):
+        quick = seed == 0 and (ask is classify or form in ("ratio", "percentile"))
+        if (ask, form) != (sweep, "percentile"):
+            yield pytest.param(ask, form, seed, marks=() if quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize(("ask", "form", "seed"), [*cases()])
 def test_every_spelling_gets_the_same_answer(ask, form, seed):
     settings = {"rng": seed, "max_per_system": CAP, "common": seed == 1}
     settings |= {"baseline": "size=2"} if form == "baseline" else {}

@@ -141,7 +141,7 @@ def test_systems_as_keys(tmp_path):
         ('{"wait": [1, 2], "cost": 3}', "'cost' has one value"),
         ('{"wait": [1, 2], "cost": [3]}', "of one length"),
         ("[" * 100_000, "nested too deeply"),
-        (gzip.compress(b"wait\n1\n2\n")[:-5], "cut short"),
+        (gzip.compress(b"wait\n1\n2\n", mtime=0)[:-5], "cut short"),
         (b"PAR1\0\0", "damaged Parquet"),
         ("wait,cost\n0:04:49,1\n5,1\n", "line 3.*mixes durations"),
         ("wait,cost\n5,1\n0:04:49,1\n", "line 3.*mixes durations"),

@@ -121,6 +121,7 @@ def test_a_hundred_thousand_designs_are_counted(ask, tmp_path):
     assert path.stat().st_size < 3e6 and "Another 99,900" in path.read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_line_writes_one(tmp_path):
     (runs := tmp_path / "runs.csv").write_text("wait\n1\n2\n1.5\n")
     assert (

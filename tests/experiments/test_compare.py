@@ -145,6 +145,7 @@ def test_each_row_is_repeated_by_its_seed():
     assert "9 macro-replications" in repr(found)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_rows():
     systems = [lambda rng, mean=mean: rng.normal(mean) for mean in (-0.5, 0.5)]
     methods = {"anytime": fo.Anytime(0.3), "F_B": fo.BaturKim(0.3)}

@@ -43,6 +43,7 @@ INSIDE = [[0.5, 0, 0], [-1.5, 0.1, 0.1], [-0.1, 1.2, 0.1], [-0.9, -1, 1], [9, 9,
     ],
 )
 @pytest.mark.parametrize("chosen", ["auto", pytest.param("clarabel", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_against_differences(name, centers, sign, chosen, regions):
     oracle, (region, moved) = getattr(oracles, name), regions
     found = oracle(region, centers, SIGMA, solver=chosen)

@@ -26,6 +26,7 @@ def distances(solver):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_distances(solver, kind):
     largest = 20 if kind not in ("kinked", "mixed") or solver == "auto" else 6
     for m, spread, distance in [(1, 0, 0.7), (3, 13, 1e-5), (4, 13, 30), (largest, 13, 1e-5)]:

@@ -45,6 +45,7 @@ def batched(draw, *values):
         ([partial(queue, 1.5), partial(queue, 0.7)], "P(waits > 8) <= 0.5%", {}),
     ],
 )
+@pytest.mark.slow
 def test_an_infeasible_system_that_looks_quiet(systems, text, settings):
     found = [fo.classify(systems, text, max_per_system=80, rng=k, **settings) for k in range(RUNS)]
     at_most(np.mean([0 in each.feasible for each in found]), 0.05, RUNS)

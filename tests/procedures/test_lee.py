@@ -58,6 +58,7 @@ def test_fdp_follows_figure_1(c, form):
 
 @pytest.mark.parametrize("form", SYSTEMS)
 @pytest.mark.parametrize(("shrink", "seed"), [(0.3, 1), (0.5, 2), (0.9, 3)])
+@pytest.mark.slow
 def test_rfdp_follows_figure_3(shrink, seed, form):
     """With the exponent 1/(2k), FDP2 at q + ε, and each check keeping its own observations."""
     sources = [stream(SYSTEMS[form], i, seed) for i in range(len(MEANS))]

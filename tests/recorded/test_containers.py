@@ -94,6 +94,7 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_every_form_gives_the_frames_result(form, tmp_path):
     FORMS[form](path := tmp_path / "runs")
     for region, options in [

@@ -123,6 +123,7 @@ def pyomo_model(write, bounds):
         (abs, (-9, 9), [2, -1]),
     ],
 )
+@pytest.mark.slow
 def test_pyomo_functions_that_are_convex_within_their_bounds(write, bounds, center, solver):
     m, x = pyomo_model(write, bounds), np.linspace(*bounds, 200_001)
     found = fo.oracles.separating_hyperplane(fo.from_pyomo(m, [m.x, m.y]), center, 1, solver=solver)

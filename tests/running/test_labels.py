@@ -79,6 +79,7 @@ def containers(columns):
 
 
 @pytest.mark.parametrize("kind", range(7))
+@pytest.mark.slow
 def test_other_libraries_labels(kind):
     def block(rng, n):
         return containers({"cost": rng.normal(100, 1, n), "wait": rng.normal(1, 1, n)})[kind]
